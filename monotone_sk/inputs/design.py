@@ -1,0 +1,89 @@
+"""How treatment was assigned: one lottery over the clusters of each stratum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._typing import Array, BoolArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Design:
+    """A randomization and its result.
+
+    An unblocked experiment has one stratum, and an unclustered one has clusters of one unit.
+    Both are stored as ``None``, however they were declared, so they give identical results.
+    """
+
+    assigned: BoolArray
+    """Whether each cluster was treated."""
+    cluster: IntArray | None
+    """The cluster of each unit, numbered from 0."""
+    stratum: IntArray | None
+    """The stratum of each cluster, numbered from 0."""
+    sizes: IntArray
+    """The number of clusters in each stratum."""
+    n_assigned: IntArray
+    """The number of treated clusters in each stratum."""
+    stratum_labels: Array | None = None
+    """The user's name for each stratum, for messages."""
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.assigned)
+
+    @property
+    def n_strata(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def share(self) -> FloatArray:
+        """The treated share of each stratum."""
+        return self.n_assigned / self.sizes
+
+    @property
+    def informative(self) -> BoolArray:
+        """Whether each stratum has both arms. One that does not says nothing about θ."""
+        return (self.n_assigned > 0) & (self.n_assigned < self.sizes)
+
+    def swapped(self) -> Design:
+        """The same lottery with the names of the arms exchanged."""
+        return replace(self, assigned=~self.assigned, n_assigned=self.sizes - self.n_assigned)
+
+    def cluster_totals(self, per_unit: Array) -> Array:
+        """Sum over the units of each cluster."""
+        if self.cluster is None:
+            return per_unit
+        return np.bincount(self.cluster, weights=per_unit, minlength=self.n_clusters)
+
+    def stratum_totals(self, per_cluster: Array) -> Array:
+        """Sum over the clusters of each stratum. Booleans are counted."""
+        if per_cluster.dtype == bool:
+            if self.stratum is None:
+                return np.array([np.count_nonzero(per_cluster)])
+            return np.bincount(self.stratum.compress(per_cluster), minlength=self.n_strata)
+        if self.stratum is None:
+            return np.array([per_cluster.sum(dtype=np.float64)])
+        return np.bincount(self.stratum, weights=per_cluster, minlength=self.n_strata)
+
+    def to_clusters(self, per_stratum: Array) -> Array:
+        """Give each cluster its stratum's value. The result may be a read-only view."""
+        if self.stratum is None:
+            return np.broadcast_to(per_stratum, self.n_clusters)
+        return per_stratum[self.stratum]
+
+    def to_units(self, per_cluster: Array) -> Array:
+        """Give each unit its cluster's value."""
+        return per_cluster if self.cluster is None else per_cluster[self.cluster]
+
+    def redrawn(self, rng: np.random.Generator) -> Design:
+        """Run the same lottery again."""
+        stratum = self.to_clusters(np.arange(self.n_strata))
+        shuffled = rng.permutation(self.n_clusters)
+        order = shuffled[np.argsort(stratum[shuffled], kind="stable")]
+        last_treated = np.cumsum(self.sizes) - self.sizes + self.n_assigned
+        assigned = np.empty(self.n_clusters, dtype=bool)
+        assigned[order] = np.arange(self.n_clusters) < np.repeat(last_treated, self.sizes)
+        return replace(self, assigned=assigned)

@@ -1,0 +1,1 @@
+"""Arrays in, numbers out. Every solver bounds Σθ from above, over θ ≤ Y."""
