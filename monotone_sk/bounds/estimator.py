@@ -1,0 +1,155 @@
+"""The face that bounds, their averages and their searches show to scikit-learn."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, ClassVar, TypeVar
+
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ..exceptions import BoundWarning
+from ..inputs.fingerprint import Fingerprint
+from ..report import Summary
+
+_Self = TypeVar("_Self", bound="ExperimentEstimator")
+
+
+class ExperimentEstimator(BaseEstimator):
+    """An estimator that is fitted on a whole experiment and yields a ``lower_bound_``.
+
+    A subclass implements `_fit`, and ends it with `_store`.
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {
+        "graph": True,
+        "max_outcome": True,
+        "strata": True,
+        "clusters": True,
+    }
+
+    def fit(
+        self: _Self,
+        X: Any,
+        Y: Any,
+        graph: Any = None,
+        *,
+        max_outcome: Any = None,
+        strata: Any = None,
+        clusters: Any = None,
+    ) -> _Self:
+        """Compute the bound from one whole experiment.
+
+        Parameters
+        ----------
+        X : array-like of shape (N,) or (N, 1)
+            1 for each treated unit and 0 for each untreated one.
+        Y : array-like of shape (N,) or (N, 1)
+            The outcome of each unit.
+        graph : Network, matrix, networkx graph, coordinates or DataFrame, optional
+            Who is near whom. Its labels are matched to the index of ``X``. A bound that needs
+            no graph ignores it.
+        max_outcome : float or array-like of shape (N,), optional
+            The most that each outcome could be. Bounds for counts require it where the
+            counterfactual outcomes lie above the observed ones.
+        strata : array-like of shape (N,), optional
+            Labels of the blocks or pairs within which treatment was randomized.
+        clusters : array-like of shape (N,), optional
+            Labels of the groups that were treated or left untreated as a whole.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._clear()
+        self._fit(X=X, Y=Y, graph=graph, max_outcome=max_outcome, strata=strata, clusters=clusters)
+        self._warn()
+        return self
+
+    def score(self, X: Any, Y: Any, sample_weight: None = None) -> float:
+        """Return ``lower_bound_``, after checking that these are the data it came from.
+
+        Parameters
+        ----------
+        X, Y : array-like of shape (N,) or (N, 1)
+            The treatment and outcomes that were passed to `fit`.
+        sample_weight : None
+            Units cannot be weighted. The parameter exists because ``Pipeline`` passes it.
+
+        Returns
+        -------
+        float
+            ``lower_bound_``.
+        """
+        check_is_fitted(self)
+        if sample_weight is not None:
+            raise ValueError("sample_weight must be None: a bound counts every unit once.")
+        if not self._fingerprint.matches(X, Y):
+            raise ValueError(
+                f"score was given other rows than the {self.n_units_:,} that fit was given. A "
+                "bound describes the experiment it was fitted on, so folds and held-out data "
+                "mean nothing here. Pass cv=WholeExperiment() to scikit-learn's searches, or "
+                "use BoundSearch."
+            )
+        return self.lower_bound_
+
+    def summary(self) -> Summary:
+        """Say the result in words, with its assumptions and warnings.
+
+        Returns
+        -------
+        Summary
+            Print it, show it in a notebook, or call its ``to_dict``.
+        """
+        check_is_fitted(self)
+        return self._summary
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "lower_bound_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.target_tags.positive_only = True
+        tags.input_tags.positive_only = True
+        return tags
+
+    def _fit(self, **data: Any) -> None:
+        """Check the parameters, read the arguments of `fit` and store the results, silently."""
+        raise NotImplementedError
+
+    def _store(
+        self, summary: Summary, fingerprint: Fingerprint, cautions: Sequence[BoundWarning]
+    ) -> None:
+        self._summary = summary
+        self._fingerprint = fingerprint
+        self._cautions = tuple(cautions)
+        self.lower_bound_ = summary.lower_bound
+        if summary.counterfactual_bound is not None:
+            self.counterfactual_bound_ = summary.counterfactual_bound
+        self.observed_total_ = summary.observed_total
+        self.n_units_ = summary.n_units
+        self.n_treated_ = summary.n_treated
+        self.n_strata_ = summary.n_strata
+        self.n_one_arm_strata_ = summary.n_one_arm_strata
+        self.n_clusters_ = summary.n_clusters
+        self.guarantee_ = summary.guarantee
+        self.warnings_ = list(summary.warnings)
+
+    def _clear(self) -> None:
+        for name in list(vars(self)):
+            fitted = name.endswith("_") and not name.startswith("_")
+            if fitted or name in ("_summary", "_fingerprint", "_cautions"):
+                delattr(self, name)
+
+    def _warn(self, stacklevel: int = 3) -> None:
+        """Emit the stored warnings. A filter that makes one an error makes the fit fail."""
+        try:
+            for caution in self._cautions:
+                warnings.warn(type(caution)(*caution.args), stacklevel=stacklevel)
+        except BoundWarning:
+            self._clear()
+            raise

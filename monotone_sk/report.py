@@ -1,0 +1,244 @@
+"""Say a fitted bound in words."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from dataclasses import dataclass, fields
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from html import escape
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+_WIDTH = 88
+_SIGNIFICANT_DIGITS = 4
+_EXACT = Context(prec=400)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Summary:
+    """A result with its assumptions, as ``summary()`` returns it.
+
+    It prints as text and shows as a table in a notebook. The fields keep full precision; the
+    sentences round toward the weaker claim.
+
+    Attributes
+    ----------
+    estimator, parameters, method
+        The name of the bound, its settings when it was fitted, and the test that it inverts.
+    guarantee : {"exact", "approximate"}
+        Whether the error rate is at most ``alpha`` at any sample size, or only in large samples.
+    alpha, effect, counterfactual
+        The question. ``counterfactual`` is ``"both"`` for an average effect.
+    binary : bool
+        Whether the bound is for 0/1 outcomes.
+    lower_bound, counterfactual_bound, observed_total
+        The fitted attributes of the same names. An average effect has a ``lower_bound`` per
+        unit, and no ``counterfactual_bound``.
+    n_units, n_treated, n_clusters, n_strata, n_one_arm_strata : int
+        The design. Without clusters, ``n_clusters`` equals ``n_units``.
+    monotonicity, warnings : tuple of str
+        What is assumed about the sign of the effect, and what the fit warned of.
+    search : dict or None
+        After a search: ``n_candidates``, ``n_tests``, ``candidate_alpha`` and ``best_params``.
+
+    Examples
+    --------
+    >>> from monotone_sk import HypergeometricBound
+    >>> treated, voted = [1] * 20 + [0] * 20, [1] * 18 + [0] * 20 + [1] * 2
+    >>> HypergeometricBound().fit(treated, voted).summary().claim
+    'With 95% confidence, the treatment caused at least 12 of the 20 observed outcomes.'
+    """
+
+    estimator: str
+    parameters: dict[str, Any]
+    method: str
+    guarantee: str
+    alpha: float
+    effect: str
+    counterfactual: str
+    binary: bool
+    lower_bound: float
+    counterfactual_bound: float | None
+    observed_total: float
+    n_units: int
+    n_treated: int
+    n_clusters: int
+    n_strata: int = 1
+    n_one_arm_strata: int = 0
+    monotonicity: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    search: dict[str, Any] | None = None
+
+    @property
+    def claim(self) -> str:
+        """The result in one sentence."""
+        confidence = _EXACT.multiply(100, _EXACT.subtract(1, Decimal(repr(self.alpha))))
+        return f"With {_write(confidence, ROUND_FLOOR, digits=12)}% confidence, {self._finding()}."
+
+    @property
+    def share(self) -> float | None:
+        """The bound on the total effect over the observed total, or None if that total is 0."""
+        if not self.observed_total:
+            return None
+        units = self.n_units if self.counterfactual == "both" else 1
+        return self.lower_bound * units / self.observed_total
+
+    @property
+    def design(self) -> str:
+        """The lottery that the bound takes to have been run."""
+        clustered = self.n_clusters < self.n_units
+        drawn = f"{self.n_clusters:,} whole clusters" if clustered else "units"
+        if self.n_strata == 1:
+            return f"one lottery over {drawn}"
+        return f"a separate lottery in each of {self.n_strata:,} strata, over {drawn}"
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Everything that the claim rests on."""
+        chosen = "The grid of candidates was" if self.search else "The bound and its settings were"
+        return (
+            f"Treatment was assigned at random, by {self.design}.",
+            *self.monotonicity,
+            f"{chosen} chosen without looking at the results.",
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How to read the bound."""
+        spillover = "Spillover may take any form; no model of it is assumed."
+        if self.lower_bound > 0:
+            return ("The true effect may be much larger than its lower bound.", spillover)
+        bound = "A bound of 0" if self.lower_bound == 0 else "A bound of 0 or less"
+        return (
+            f"{bound} is no evidence of no effect. It means only that this test, on these "
+            "data, cannot show one.",
+            spillover,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every fact as plain values that ``json.dumps`` accepts."""
+        names = ["claim", *(field.name for field in fields(self))]
+        names += ["share", "design", "assumptions", "notes"]
+        return {name: plain(getattr(self, name)) for name in names}
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        margin = max(map(len, facts)) + 4
+        lines = [self.estimator, "", _wrap(self.claim, ""), ""]
+        lines += [_wrap(text, f"  {label}".ljust(margin)) for label, text in facts.items()]
+        for heading, items in self._lists().items():
+            lines += ["", heading, *(_wrap(item, "  - ") for item in items)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(
+            f"<tr><th {left}>{label}</th><td {left}>{escape(text)}</td></tr>"
+            for label, text in self._facts().items()
+        )
+        lists = "".join(
+            f"<p><b>{heading}</b></p><ul>{''.join(f'<li>{escape(i)}</li>' for i in items)}</ul>"
+            for heading, items in self._lists().items()
+        )
+        return (
+            f"<div><p><code>{escape(self.estimator)}</code></p>"
+            f"<p><strong>{escape(self.claim)}</strong></p><table>{rows}</table>{lists}</div>"
+        )
+
+    def _finding(self) -> str:
+        rises = self.effect == "increase"
+        amount, limit = _write(self.lower_bound, ROUND_FLOOR), "at least"
+        if self.lower_bound < 0:
+            rises, amount, limit = not rises, amount.lstrip("-"), "at most"
+        change = "raise" if rises else "lower"
+        if self.counterfactual == "both":
+            return (
+                f"treating everybody rather than nobody would {change} the outcome by {limit} "
+                f"{amount} per unit, on average"
+            )
+        everybody = self.counterfactual == "treatment"
+        if not self.binary or self.lower_bound < 0:
+            total = "the number of outcomes" if self.binary else "the total outcome"
+            if everybody:
+                return f"treating everybody would {change} {total} by {limit} {amount}"
+            return f"the treatment {'raised' if rises else 'lowered'} {total} by {limit} {amount}"
+        outcomes = f"{amount} outcome{'s' * (self.lower_bound != 1)}"
+        of_observed = f"{amount} of the {self.observed_total:,} observed outcomes"
+        if everybody:
+            gain = f"add at least {outcomes}" if rises else f"also prevent at least {of_observed}"
+            return f"treating everybody would {gain}"
+        gain = f"caused at least {of_observed}" if rises else f"prevented at least {outcomes}"
+        return f"the treatment {gain}"
+
+    def _facts(self) -> dict[str, str]:
+        bound = _write(self.lower_bound, ROUND_FLOOR)
+        if self.counterfactual == "both":
+            bound += " per unit"
+        if self.share is not None:
+            percent = _write(Decimal(repr(self.share)) * 100, ROUND_FLOOR, digits=3, decimals=1)
+            scale = "mean" if self.counterfactual == "both" else "total"
+            bound += f", or {percent}% of the observed {scale}"
+        facts = {"Lower bound": bound, "Observed total": f"{self.observed_total:,.15g}"}
+        if self.counterfactual_bound is not None:
+            nobody = self.counterfactual == "control"
+            if nobody == (self.effect == "increase"):
+                total = f"at most {_write(self.counterfactual_bound, ROUND_CEILING)}"
+            else:
+                total = f"at least {_write(self.counterfactual_bound, ROUND_FLOOR)}"
+            facts["If none treated" if nobody else "If all treated"] = f"a total of {total}"
+        facts["Units"] = f"{self.n_units:,}, with {self.n_treated:,} treated"
+        facts["Design"] = self.design
+        facts["Method"] = self.method
+        facts["Settings"] = _settings(self.parameters)
+        if self.search:
+            facts["Search"] = (
+                f"best of {self.search['n_candidates']:,} candidates ({self.search['n_tests']:,} "
+                f"distinct), each tested at alpha={self.search['candidate_alpha']:.4g} so that "
+                "the confidence holds after the choice"
+            )
+        rate = f"wrong at most {100 * self.alpha:.10g}% of the time"
+        if self.guarantee == "exact":
+            facts["Guarantee"] = f"exact: {rate}, at any sample size"
+        else:
+            facts["Guarantee"] = f"approximate: {rate} in large samples"
+        return facts
+
+    def _lists(self) -> dict[str, tuple[str, ...]]:
+        lists = {"Warnings": self.warnings, "Assumptions": self.assumptions, "Notes": self.notes}
+        return {heading: items for heading, items in lists.items() if items}
+
+
+def plain(value: Any) -> Any:
+    """Copy a value into types that strict JSON has. Infinity and other objects become text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if value is None or isinstance(value, str | int):
+        return value
+    return float(value) if isinstance(value, Real) and math.isfinite(value) else repr(value)
+
+
+def _write(value: Any, rounding: str, digits: int = _SIGNIFICANT_DIGITS, decimals: int = 2) -> str:
+    """Round one way, keeping at least so many significant digits and so many decimals."""
+    number = Decimal(str(value))
+    places = max(decimals, digits - 1 - number.adjusted())
+    rounded = number.quantize(Decimal(1).scaleb(-places), rounding, _EXACT)
+    return f"{rounded:,f}".rstrip("0").rstrip(".") if rounded else "0"
+
+
+def _settings(parameters: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{name}=({len(value):,} given)" if isinstance(value, list) else f"{name}={value}"
+        for name, value in parameters.items()
+        if name not in ("alpha", "max_memory_gb")
+    )
+
+
+def _wrap(text: str, lead: str) -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead))
