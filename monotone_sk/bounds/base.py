@@ -148,7 +148,7 @@ class BaseBound(ExperimentEstimator):
                         f"{len(one_arm):,} of {design.n_strata:,} strata "
                         f"{'has' if len(one_arm) == 1 else 'have'} one arm only: "
                         f"{show_some(design.stratum_labels[one_arm])}. Such a stratum offers no "
-                        "comparison, so the bound claims no effect there."
+                        "comparison of its own. The bound allows for that, and may be weaker."
                     )
                 )
         self._store(replace(summary, warnings=tuple(map(str, cautions))), totals, cautions)

@@ -1,0 +1,99 @@
+"""A bound on the average effect of treating everybody rather than nobody."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from sklearn.base import clone
+
+from ..inputs.direction import COUNTERFACTUALS
+from ..inputs.experiment import Experiment
+from ..inputs.parameters import check_alpha
+from .base import BaseBound
+from .estimator import ExperimentEstimator
+from .sharing import prepare_for, read_for_all
+
+
+class AverageEffectBound(ExperimentEstimator):
+    """Lower bound on the effect per unit of treating everybody rather than nobody.
+
+    The observed total lies between the totals of those two worlds. This bounds its distance
+    from each, at half of the estimator's ``alpha``, and adds the two distances.
+
+    Parameters
+    ----------
+    estimator : bound
+        Any of the bounds. Its ``alpha`` and ``effect`` apply; its ``counterfactual`` does not,
+        since both are fitted. A bound for counts always needs ``max_outcome`` here.
+
+    Attributes
+    ----------
+    lower_bound_ : float
+        Lower confidence bound on the average effect, in the direction of ``effect``.
+    control_, treatment_ : bound
+        The estimator fitted against nobody treated, and against everybody treated.
+    observed_total_, n_units_, n_treated_, n_strata_, n_one_arm_strata_, n_clusters_
+        As for any bound.
+    guarantee_ : {"exact", "approximate"}
+        ``"exact"`` if both halves are.
+    warnings_ : list of str
+        What either half warned of.
+
+    Examples
+    --------
+    Of 100 people who got a reminder 60 voted, and of 100 who did not, 30.
+
+    >>> from monotone_sk import AverageEffectBound, HypergeometricBound
+    >>> reminded = [1] * 100 + [0] * 100
+    >>> voted = [1] * 60 + [0] * 40 + [1] * 30 + [0] * 70
+    >>> AverageEffectBound(HypergeometricBound()).fit(reminded, voted).lower_bound_
+    0.16
+
+    Reminding everybody rather than nobody raises turnout by at least 16 points.
+    """
+
+    def __init__(self, estimator: BaseBound) -> None:
+        self.estimator = estimator
+
+    def _halves(self) -> list[BaseBound]:
+        if not isinstance(self.estimator, BaseBound):
+            raise ValueError(
+                f"estimator={self.estimator!r} is not allowed: it must be an instance of a bound "
+                "on a total effect, such as HypergeometricBound(). To search over settings, put "
+                "AverageEffectBound inside BoundSearch."
+            )
+        check_alpha(self.estimator.alpha)
+        return [
+            clone(self.estimator).set_params(alpha=self.estimator.alpha / 2, counterfactual=world)
+            for world in COUNTERFACTUALS
+        ]
+
+    def _fit(self, **data: Any) -> None:
+        halves = self._halves()
+        self._fit_experiment(prepare_for(halves, read_for_all(halves, **data)))
+
+    def _fit_experiment(self, experiment: Experiment) -> None:
+        control, treatment = self._halves()
+        control._fit_experiment(experiment)
+        treatment._fit_experiment(experiment)
+
+        nobody, everybody = control.summary(), treatment.summary()
+        cautions = {str(caution): caution for caution in control._cautions + treatment._cautions}
+        alpha = float(self.estimator.alpha)
+        methods = " and ".join(dict.fromkeys([nobody.method, everybody.method]))
+        summary = replace(
+            nobody,
+            estimator=f"{type(self).__name__}({nobody.estimator})",
+            parameters={**nobody.parameters, "alpha": alpha, "counterfactual": "both"},
+            method=f"{methods}, against each counterfactual at half of alpha",
+            guarantee=everybody.guarantee if nobody.guarantee == "exact" else nobody.guarantee,
+            alpha=alpha,
+            counterfactual="both",
+            lower_bound=(nobody.lower_bound + everybody.lower_bound) / experiment.n_units,
+            counterfactual_bound=None,
+            monotonicity=tuple(dict.fromkeys(nobody.monotonicity + everybody.monotonicity)),
+            warnings=tuple(cautions),
+        )
+        self.control_, self.treatment_ = control, treatment
+        self._store(summary, control._fingerprint, list(cautions.values()))

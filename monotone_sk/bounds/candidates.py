@@ -1,0 +1,93 @@
+"""Turn a parameter grid into bounds that all answer one question."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from numbers import Real
+from typing import Any
+
+import joblib
+from sklearn.base import clone
+from sklearn.model_selection import ParameterGrid
+
+from .average import AverageEffectBound
+from .base import BaseBound
+
+_QUESTION = ("alpha", "effect", "counterfactual", "assumption")
+_WAY_OUT = "Set it once, on the estimator that BoundSearch wraps and on any that the grid lists."
+
+
+def expand(estimator: Any, param_grid: Any) -> tuple[list[dict[str, Any]], list[BaseBound]]:
+    """List the grid's settings, and the checked bound for each, without any wrapper."""
+    averaged = isinstance(estimator, AverageEffectBound)
+    base = _unwrap(estimator, averaged)
+    try:
+        settings = list(ParameterGrid(param_grid))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "param_grid must be a dict of non-empty lists, such as {'d_max': [1, 2]}, or a list "
+            f"of such dicts. {error}"
+        ) from None
+    if not settings:
+        raise ValueError("param_grid is an empty list, but a search needs at least one candidate.")
+    return settings, [_candidate(base, setting, averaged) for setting in settings]
+
+
+def identify_test(bound: BaseBound) -> Hashable:
+    """A key that bounds share only if they are the same test, whatever the data."""
+    parameters = bound.get_params()
+    parameters.pop("max_memory_gb", None)
+    if parameters.get("d_max") == 0:
+        parameters.pop("sigma_K", None)  # Every kernel has the same weight at distance 0.
+    for name in _QUESTION:
+        parameters.pop(name, None)
+    return type(bound), tuple(
+        # Real lets 1 equal 1.0; the hash covers arrays.
+        (name, value if isinstance(value, Real | str) else joblib.hash(value))
+        for name, value in parameters.items()
+    )
+
+
+def _candidate(base: BaseBound, setting: dict[str, Any], averaged: bool) -> BaseBound:
+    own = {str(key).rpartition("estimator__")[2]: value for key, value in setting.items()}
+    if len(own) < len(setting):
+        raise ValueError(f"param_grid names one parameter twice among {list(setting)}. Keep one.")
+    for name in _QUESTION:
+        if name in own:
+            raise ValueError(
+                f"param_grid cannot vary {name}: that changes the question, and the best of "
+                f"answers to different questions answers none of them. {_WAY_OUT}"
+            )
+    bound = clone(_unwrap(own.pop("estimator", base), averaged))
+    if unknown := sorted(set(own) - set(bound.get_params())):
+        raise ValueError(
+            f"param_grid sets {unknown[0]!r}, which {type(bound).__name__} does not have. Check "
+            "the spelling, or pass a list of grids with one for each estimator."
+        )
+    bound.set_params(**own)._direction()
+    for name in _QUESTION:
+        # A bound without the parameter `assumption` makes the one about each unit.
+        asked, answered = getattr(base, name, "unit"), getattr(bound, name, "unit")
+        if asked != answered and not (averaged and name == "counterfactual"):
+            raise ValueError(
+                f"param_grid lists {bound!r}, with {name}={answered!r}, but the search's "
+                f"estimator has {name}={asked!r}. That changes the question. {_WAY_OUT}"
+            )
+    return bound
+
+
+def _unwrap(estimator: Any, averaged: bool) -> BaseBound:
+    if isinstance(estimator, AverageEffectBound):
+        if not averaged:
+            raise ValueError(
+                "param_grid lists an AverageEffectBound in a search for a total effect. That "
+                "changes the question. Wrap the search's own estimator in AverageEffectBound."
+            )
+        estimator = estimator.estimator
+    if not isinstance(estimator, BaseBound):
+        raise ValueError(
+            f"estimator={estimator!r} is not allowed: it must be an instance of a bound, such as "
+            "SpilloverBound(), or an AverageEffectBound of one. For a Pipeline, put BoundSearch "
+            "in its last step."
+        )
+    return estimator
