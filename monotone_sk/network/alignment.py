@@ -1,0 +1,118 @@
+"""Put the units of a network in the order of the rows of X."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from .._typing import Array
+from ..exceptions import BoundWarning
+from .labels import (
+    FOLD_ADVICE,
+    examples,
+    is_range,
+    is_shuffled_range,
+    locate,
+    near_miss,
+    unique_labels,
+)
+from .network import Network
+
+
+def in_own_order(network: Network) -> Network:
+    """Fix the order of a network that has no X to follow."""
+    labels = network._labels
+    if network.n_units == 0:
+        raise ValueError("graph has no units. Give it ties, or list its units with nodes=.")
+    if labels is None or network._origin == "nodes":
+        return network
+    if is_shuffled_range(labels):
+        # An X with no index counts as labelled 0 to N - 1, so only this order suits both forms.
+        return network._arranged(np.arange(len(labels)), np.argsort(labels))
+    return network._arranged(labels, None)
+
+
+def align(network: Network, n_units: int, index: Array | None) -> Network:
+    """The network whose unit i is row i of an X with this size and index."""
+    labels, origin = network._labels, network._origin
+    if labels is None or (origin == "nodes" and index is None):
+        _check_size(network, n_units)
+        return network
+    wanted = np.arange(n_units) if index is None else index
+    if _same(labels, wanted):
+        return network
+    wanted = unique_labels(wanted, "the index of X")
+    if origin == "nodes" and is_range(wanted):
+        _check_size(network, n_units)
+        if is_shuffled_range(labels):
+            raise ValueError(
+                f"graph lists its nodes in the order {examples(labels)}, and X has the default "
+                "index 0, 1, 2, ..., so it is unclear whether the first row of X is unit "
+                f"{labels[0]} or unit 0. If the rows follow nodes=, index X and Y by those ids or "
+                "pass them as arrays; if the index holds the ids, use nodes=X.index."
+            )
+        return network
+
+    order = locate(wanted, labels)
+    n_matched = np.count_nonzero(order >= 0)
+    if n_matched < len(labels) or (n_matched < n_units and origin != "edges"):
+        raise ValueError(_mismatch(network, labels, wanted, index is not None))
+    if index is None and origin == "rows":
+        warnings.warn(
+            f"The rows of graph are indexed {examples(labels)}, and X has no index, so row i of X "
+            "was matched to the row labelled i. If the rows of both are already in the same "
+            "order, that is wrong: pass X and Y as Series with that index.",
+            BoundWarning,
+            stacklevel=2,
+        )
+    return network._arranged(wanted, None if is_range(order) else order)
+
+
+def _same(labels: Array, index: Array) -> bool:
+    try:
+        return labels is index or np.array_equal(labels, index)
+    except (TypeError, ValueError):  # pd.NA has no truth value, and is refused by name later
+        return False
+
+
+def _check_size(network: Network, n_units: int) -> None:
+    if network.n_units != n_units:
+        raise ValueError(
+            f"graph has {network.n_units:,} units, but X has {n_units:,} rows. It must describe "
+            f"the same units, isolated ones included. {FOLD_ADVICE}"
+        )
+
+
+def _mismatch(network: Network, labels: Array, wanted: Array, has_index: bool) -> str:
+    """Say why the graph's labels and those of X are not the same set."""
+    unknown, absent = labels[locate(labels, wanted) < 0], wanted[locate(wanted, labels) < 0]
+    if not len(unknown):
+        return (
+            f"graph has {len(labels):,} units, but X has {len(wanted):,} rows: it lacks "
+            f"{examples(absent)}. Every unit must be in the graph: add those without ties as "
+            "isolated units, with G.add_nodes_from or the nodes= of a Network. A graph that a "
+            "search cut into folds needs cv=WholeExperiment()."
+        )
+    problem = (
+        f"graph names {len(unknown):,} unknown unit(s) that are not in the index of X: "
+        f"{examples(unknown)}."
+    )
+    if not has_index:
+        problem = (
+            f"graph has labels such as {examples(unknown)}, but X has no index to match them to, "
+            f"so its {len(wanted):,} rows count as labelled 0 to {len(wanted) - 1}."
+        )
+    if advice := near_miss(unknown, wanted):
+        return f"{problem} {advice}"
+    if is_range(wanted):
+        advice = "Pass X and Y as pandas Series indexed by the graph's ids"
+    elif is_range(labels) and network._origin == "rows":
+        advice = "Give the graph's table the index of X, with .set_index"
+    else:
+        advice = f"X is indexed {examples(wanted)}. Use the same ids in both"
+    if network._origin == "rows":
+        advice += ", or pass the graph's values as an array if the rows are in the same order"
+    elif is_range(wanted):
+        advice += ", or build a Network with nodes= listing the ids in the order of the rows"
+    return f"{problem} {advice}. Remove any units outside the experiment. {FOLD_ADVICE}"

@@ -1,0 +1,98 @@
+"""Read and check coordinates."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import FloatArray
+from .labels import examples
+from .tables import as_numbers, column, find_column, is_frame
+
+_LATITUDE = ("lat", "latitude")
+_LONGITUDE = ("lon", "lng", "long", "longitude")
+
+
+def geographic_columns(frame: Any, name: str) -> list[Any] | None:
+    """The latitude and longitude columns, in that order, if the frame has both."""
+    found = [find_column(frame, spellings, name) for spellings in (_LATITUDE, _LONGITUDE)]
+    return None if None in found else found
+
+
+def cartesian_columns(frame: Any, name: str) -> list[Any] | None:
+    """The columns x, y and perhaps z, if the frame has the first two."""
+    found = [find_column(frame, (axis,), name) for axis in "xyz"]
+    return None if None in found[:2] else [label for label in found if label is not None]
+
+
+def read_points(points: Any, metric: str, name: str) -> FloatArray:
+    """A checked copy of the coordinates, with one row for each unit."""
+    if metric not in ("euclidean", "haversine"):
+        raise ValueError(
+            f"metric={metric!r} must be 'euclidean' or 'haversine'. For another, compute the "
+            "distances and use Network.from_distances."
+        )
+    if is_frame(points):
+        labels = _choose_columns(points, metric, name)
+        array = np.column_stack(
+            [as_numbers(column(points, label), f"column {label!r} of {name}") for label in labels]
+        )
+    else:
+        array = np.array(as_numbers(points, name), order="C")
+    if array.ndim == 1:
+        array = array[:, np.newaxis]
+    if array.ndim != 2 or array.size == 0:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but needs a row for each unit and a column for "
+            "each coordinate."
+        )
+    if not np.isfinite(array).all():
+        rows = np.flatnonzero(~np.isfinite(array).all(axis=1))
+        raise ValueError(
+            f"{name} has missing or infinite coordinates in {len(rows)} row(s), at position "
+            f"{examples(rows)}. Every unit needs a location: fill them in, or, if they are empty "
+            'rows of a file, remove them with .dropna(how="all").'
+        )
+    if metric == "haversine":
+        _check_degrees(array, name)
+    return array
+
+
+def _choose_columns(frame: Any, metric: str, name: str) -> list[Any]:
+    geographic = geographic_columns(frame, name)
+    if metric == "haversine":
+        if geographic is None:
+            raise ValueError(
+                f"{name} has the columns {list(frame.columns)}, which do not say which is "
+                "latitude and which longitude. Name them 'lat' and 'lon'."
+            )
+        return geographic
+    cartesian = cartesian_columns(frame, name)
+    if cartesian is None and geographic is not None:
+        raise ValueError(
+            f"{name} has the columns {geographic}, but metric='euclidean' would measure in "
+            "degrees. Pass metric='haversine' for kilometres, or name the columns 'x' and 'y'."
+        )
+    if cartesian is None and not len(frame.columns):
+        raise ValueError(f"{name} has no columns. Give one for each coordinate.")
+    return cartesian or list(frame.columns)
+
+
+def _check_degrees(points: FloatArray, name: str) -> None:
+    if points.shape[1] != 2:
+        raise ValueError(
+            f"{name} has {points.shape[1]} column(s), but metric='haversine' needs two: latitude, "
+            "then longitude."
+        )
+    for values, word, low, high in (
+        (points[:, 0], "latitude", -90, 90),
+        (points[:, 1], "longitude", -180, 360),
+    ):
+        rows = np.flatnonzero((values < low) | (values > high))
+        if len(rows):
+            raise ValueError(
+                f"{name} has {len(rows)} {word}(s) outside {low} to {high} degrees, such as "
+                f"{values[rows[0]]:g} at position {rows[0]}. Check that latitude and longitude "
+                "are not swapped; give projected coordinates as x and y, with metric='euclidean'."
+            )

@@ -1,0 +1,202 @@
+"""Group units by closeness, without looking at their treatment or outcome."""
+
+from __future__ import annotations
+
+import math
+import sys
+from itertools import chain, combinations
+from numbers import Integral
+
+import numpy as np
+
+from .._typing import BoolArray, FloatArray, IntArray
+from ..memory import DEFAULT_MAX_MEMORY_GB
+from .lookups import Groups
+from .neighbourhoods import Neighbourhoods
+from .network import Network, check_memory_limit
+from .paths import shortest_links
+from .search import BLOCK_PAIRS, Budget, Space, search
+
+_MAX_CANDIDATES = 2_000_000
+"""How many groups one round scores, counting a group once for each member that proposes it."""
+_PAIR_OVERHEAD = 3
+"""Sorting the pairs both ways takes this many times the memory of finding them."""
+
+
+def closest_groups(
+    network: Network, group_size: int, *, max_memory_gb: float = DEFAULT_MAX_MEMORY_GB
+) -> IntArray:
+    """Repeatedly take the remaining units with the smallest sum of pairwise distances.
+
+    Parameters
+    ----------
+    network : Network
+        From `Network.from_groups`, its groups are returned as they are. Where distance differs
+        by direction, the shorter counts. Units that cannot reach each other are never grouped.
+    group_size : int
+        The number of units in each group.
+    max_memory_gb : float, default=4.0
+        The limit on the table of nearby pairs.
+
+    Returns
+    -------
+    ndarray of shape (n_groups, group_size)
+        The positions of each group's units, in ascending order. Units left over are omitted.
+
+    Notes
+    -----
+    Every possible group is scored for up to 1,414 units in pairs, 159 in threes, 60 in fours
+    and 37 in fives. Beyond that, groups are formed within a growing radius, and each unit
+    proposes only groups of itself and its nearest remaining neighbours: as many as two million
+    proposals allow. A group that none of its members proposes can lose to a wider one.
+
+    Ties go by a fixed pseudo-random priority, since rows are often sorted by treatment.
+
+    Examples
+    --------
+    >>> street = Network.from_coordinates([0, 50, 1, 52, 99])
+    >>> closest_groups(street, 2).tolist()
+    [[0, 2], [1, 3]]
+    """
+    if isinstance(group_size, bool) or not isinstance(group_size, Integral) or group_size < 1:
+        raise ValueError(f"group_size={group_size!r} must be a whole number of at least 1.")
+    size, space = int(group_size), network._space
+    max_memory_gb = check_memory_limit(max_memory_gb)
+    if isinstance(space, Groups):
+        return _given_groups(space, size)
+    if size == 1:
+        return np.arange(space.n_units)[:, np.newaxis]
+
+    priority = np.random.default_rng(0).random(space.n_units)
+    free = np.ones(space.n_units, dtype=bool)
+    groups = [np.empty((0, size), dtype=np.int64)]
+    if space.n_units < size:
+        return groups[0]
+    short, longest = space.extent()
+    exhaustive = _n_neighbours(space.n_units, size, space.n_units - 1) == space.n_units - 1
+    radius = math.inf if exhaustive else 0.0
+    while np.count_nonzero(free) >= size:
+        links = _free_links(space, free, radius, size, max_memory_gb)
+        crowded = len(links.indices) > np.count_nonzero(free)
+        # By the triangle inequality, a group with a pair beyond the radius costs more than this.
+        limit = (size - 1) * radius
+        while len(taken := _take_cheapest(*_proposals(links, size, limit, priority), free)):
+            groups.append(taken)
+            links = links.where(free[links.indices] & free[links.rows])
+        if radius == math.inf:
+            break
+        radius = max(short, radius * (1.25 if crowded else 2))
+        if space.metric == "hops":
+            radius = math.ceil(radius)
+        if radius >= longest:
+            radius = math.inf
+    return np.sort(np.concatenate(groups), axis=1)
+
+
+def _given_groups(space: Groups, size: int) -> IntArray:
+    smallest, largest = space.sizes.min(initial=size), space.sizes.max(initial=size)
+    if smallest == largest:
+        return space.members.astype(np.int64).reshape(-1, size)
+    if space.sizes.min() == space.sizes.max():
+        raise ValueError(
+            f"group_size={size}, but the groups of the network have {space.sizes[0]} units each. "
+            f"Pass group_size={space.sizes[0]}."
+        )
+    raise ValueError(
+        f"The groups of the network have from {space.sizes.min()} to {space.sizes.max()} units, "
+        f"but must all have group_size={size}. Pass equal-sized groups to Network.from_groups, or "
+        "pass coordinates or ties, from which groups are formed."
+    )
+
+
+def _free_links(
+    space: Space, free: BoolArray, radius: float, size: int, max_memory_gb: float
+) -> Neighbourhoods:
+    """For every free unit, the other free units within the radius in either direction."""
+    units = np.flatnonzero(free)
+    searcher = space.searcher(min(radius, sys.float_info.max))
+
+    def find(block: IntArray) -> Neighbourhoods | None:
+        found = searcher(block)
+        if found is None:
+            return None
+        return found.where(free[found.indices] & (found.indices != block[found.rows]))
+
+    budget = Budget(
+        max_memory_gb,
+        f"To form groups of {size}, the neighbourhoods of {len(units):,} units within {radius:g}",
+        "Remove the ties of the largest hubs, or pass your own groups with Network.from_groups",
+        _PAIR_OVERHEAD,
+    )
+    found = search(find, units, space.n_units, budget)
+    ends = units[found.rows].astype(found.indices.dtype), found.indices
+    return shortest_links(
+        np.concatenate(ends), np.concatenate(ends[::-1]), np.tile(found.distances, 2), len(free)
+    )
+
+
+def _n_neighbours(n_proposers: int, size: int, most: int) -> int:
+    """How many of its nearest neighbours each unit may draw its proposals from."""
+    # Scoring a large group adds up many pairs, so fewer of them are scored.
+    allowed = _MAX_CANDIDATES * min(1, 15 / math.comb(size, 2)) / n_proposers
+    count = size - 1
+    while count < most and math.comb(count + 1, size - 1) <= allowed:
+        count += 1
+    return count
+
+
+def _proposals(
+    links: Neighbourhoods, size: int, limit: float, priority: FloatArray
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Groups that cost at most ``limit``, their costs, and a number that breaks their ties."""
+    sizes, rows = links.sizes, links.rows
+    proposers = np.flatnonzero(sizes >= size - 1)
+    if not len(proposers):
+        return np.empty((0, size), dtype=np.int64), np.empty(0), np.empty(0)
+    count = _n_neighbours(len(proposers), size, int(sizes.max()))
+    nearest = links.indices
+    if count < sizes.max():
+        # Equally near neighbours rank differently for each unit, so that proposals spread out.
+        tiebreak = (priority[rows] + priority[nearest]) % 1
+        nearest = nearest[np.lexsort((tiebreak, links.distances, rows))]
+    choices = np.fromiter(chain.from_iterable(combinations(range(count), size - 1)), dtype=np.int64)
+    choices = choices.reshape(-1, size - 1)
+    keys = rows.astype(np.int64) * links.n_units + links.indices
+
+    groups, costs = [], []
+    step = max(1, BLOCK_PAIRS // (len(choices) * size))
+    for block in np.split(proposers, range(step, len(proposers), step)):
+        who, which = np.nonzero(choices[:, -1] < sizes[block, np.newaxis])
+        others = nearest[links.indptr[block[who], np.newaxis] + choices[which]]
+        members = np.column_stack([block[who], others])
+        cost = np.zeros(len(members))
+        for one, other in combinations(range(size), 2):
+            wanted = members[:, one] * links.n_units + members[:, other]
+            slots = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+            cost += links.distances[slots]
+            alive = (keys[slots] == wanted) & (cost <= limit)
+            if not alive.all():
+                members, cost = members[alive], cost[alive]
+        groups.append(members)
+        costs.append(cost)
+    members = np.concatenate(groups)
+    # Sums that differ only by rounding are ties, or the order of the rows would settle them.
+    fraction, exponent = np.frexp(np.concatenate(costs))
+    return members, np.ldexp(fraction.round(10), exponent), priority[members].sum(axis=1) % 1
+
+
+def _take_cheapest(
+    members: IntArray, costs: FloatArray, tiebreak: FloatArray, free: BoolArray
+) -> IntArray:
+    """Take groups in order of cost while their units are free, and mark those units as taken."""
+    order = np.lexsort((tiebreak, costs))
+    taken = []
+    for start in range(0, len(order), 1024):
+        chunk = members[order[start : start + 1024]]
+        used: set[int] = set()
+        for group in chunk[free[chunk].all(axis=1)].tolist():
+            if used.isdisjoint(group):
+                used.update(group)
+                taken.append(group)
+        free[list(used)] = False
+    return np.array(taken, dtype=np.int64).reshape(-1, members.shape[1])

@@ -1,0 +1,417 @@
+"""`Network`, the one form in which the bounds see who is near whom."""
+
+from __future__ import annotations
+
+import copy
+import sys
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+
+from .._typing import Array, FloatArray, IntArray
+from ..memory import DEFAULT_MAX_MEMORY_GB
+from .coordinates import read_points
+from .edges import read_edges, read_networkx
+from .labels import as_labels, check_spelling, examples, factorize, locate
+from .lookups import Groups
+from .matrices import adjacency_space, distance_space, read_matrix
+from .neighbourhoods import Neighbourhoods
+from .paths import graph_space
+from .points import Points
+from .search import Budget, Space, search
+from .tables import row_labels
+
+Origin = Literal["nodes", "graph", "rows", "edges"]
+"""Where labels came from, which decides how they are matched to X.
+
+``"nodes"``: a list in the order of X. ``"graph"``: the nodes of a graph or a labelled matrix.
+``"rows"``: the index of a table of units. ``"edges"``: the ends of ties, so some may be absent.
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class _Stored:
+    """A finished search, which also answers every smaller one."""
+
+    d_max: float
+    units: IntArray
+    found: Neighbourhoods
+
+    def answer(self, d_max: float, units: IntArray) -> Neighbourhoods | None:
+        if d_max > self.d_max:
+            return None
+        found = self.found
+        if not np.array_equal(units, self.units):
+            rows = locate(units, self.units)
+            if np.any(rows < 0):
+                return None
+            found = found.take(rows)
+        # Always a copy: SciPy sorts indices in place, which would part them from their distances.
+        return found.where(found.distances <= d_max)
+
+
+class Network:
+    """The distances between the units of an experiment.
+
+    Build one with a ``from_`` method and pass it to ``fit`` as ``graph``. It keeps its own copy
+    of the data, and has no length, so scikit-learn's searches pass it on whole.
+
+    Examples
+    --------
+    >>> friends = Network.from_edges([("ann", "bo"), ("bo", "cy")], nodes=["ann", "bo", "cy", "di"])
+    >>> friends
+    <Network of 4 units, metric 'hops', labelled 'ann', 'bo', 'cy', ...>
+
+    Within two hops, each of the three friends has all three, and Di has only herself:
+
+    >>> friends.neighbourhoods(2).sizes.tolist()
+    [3, 3, 3, 1]
+    """
+
+    def __init__(self, space: Space, labels: Array | None = None, origin: Origin = "nodes") -> None:
+        if not isinstance(space, Space):
+            raise ValueError(
+                f"Network() cannot tell what a {type(space).__name__} means. Use "
+                "Network.from_adjacency, from_networkx, from_edges, from_coordinates, "
+                "from_distances or from_groups."
+            )
+        self._space = space
+        self._labels = labels
+        self._origin = origin
+        self._stored: _Stored | None = None
+
+    @classmethod
+    def from_adjacency(
+        cls, A: Any, *, nodes: Any = None, weight: bool | None = None, directed: bool = False
+    ) -> Network:
+        """Build a network with a tie wherever a square matrix is not zero.
+
+        Parameters
+        ----------
+        A : array-like, sparse matrix or DataFrame of shape (n_units, n_units)
+            One triangle is enough. The diagonal and stored zeros are no ties.
+        nodes : sequence, optional
+            The label of each row.
+        weight : bool, optional
+            If true, entries are lengths, and distance is that of the shortest path.
+            Otherwise it is the number of hops.
+        directed : bool, default=False
+            If true, ``A[i, j]`` lets i reach j, and not j reach i.
+
+        Examples
+        --------
+        >>> Network.from_adjacency([[0, 1, 0], [0, 0, 1], [0, 0, 0]])
+        <Network of 3 units, metric 'hops'>
+        """
+        weighted = weight is not None and _check_flag(weight, "weight")
+        matrix, labels = read_matrix(A, nodes, "A")
+        space = adjacency_space(matrix, weighted, _check_flag(directed, "directed"), "A")
+        return cls(space, labels, "graph" if nodes is None else "nodes")
+
+    @classmethod
+    def from_networkx(
+        cls, G: Any, *, nodes: Any = None, weight: Any = None, directed: bool = False
+    ) -> Network:
+        """Build a network from a networkx graph, labelled by its nodes.
+
+        Parameters
+        ----------
+        G : networkx graph
+            Of any kind. Of parallel edges, the shortest counts.
+        nodes : sequence, optional
+            Every unit, in the order of the rows of X. Those not in ``G`` are isolated.
+        weight : str, optional
+            The edge attribute that holds lengths. Without it, distance is the number of hops.
+        directed : bool, default=False
+            If true, an edge from i to j lets i reach j only. ``G`` must then be directed.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> Network.from_networkx(nx.path_graph(3))
+        <Network of 3 units, metric 'hops', labelled 0, 1, 2>
+        """
+        sources, targets, lengths, labels = read_networkx(G, nodes, weight)
+        if _check_flag(directed, "directed") and not G.is_directed():
+            raise ValueError(
+                "directed=True, but G is undirected, so its edges have no direction to follow. "
+                "Pass a DiGraph, or leave out directed=."
+            )
+        space = graph_space(sources, targets, lengths, len(labels), directed)
+        return cls(space, labels, "graph" if nodes is None else "nodes")
+
+    @classmethod
+    def from_edges(
+        cls,
+        edges: Any,
+        nodes: Any = None,
+        *,
+        source: Any = None,
+        target: Any = None,
+        weight: Any = None,
+        directed: bool = False,
+    ) -> Network:
+        """Build a network from a list of ties.
+
+        Parameters
+        ----------
+        edges : DataFrame, array or sequence of tuples
+            A row for each tie, with the labels of its two ends. Ties may be repeated or
+            reversed, and the shortest counts. Rows that are wholly empty are no ties.
+        nodes : sequence, optional
+            Every unit, in the order of the rows of X. Without it, the labels are matched to the
+            index of X, and units that no tie names are isolated.
+        source, target : column names, optional
+            Needed unless a frame has just two columns, or calls them source and target, from and
+            to, src and dst, or ego and alter.
+        weight : column name or True, optional
+            The column that holds lengths; True takes the third entry of each tuple or array row.
+            Without it, distance is the number of hops.
+        directed : bool, default=False
+            If true, the source can reach the target, and not the target the source.
+
+        Examples
+        --------
+        >>> roads = Network.from_edges([("a", "b", 2.0), ("b", "c", 0.5)], weight=True)
+        >>> sorted(roads.neighbourhoods(3, units=[0]).distances.tolist())
+        [0.0, 2.0, 2.5]
+        """
+        sources, targets, lengths, labels = read_edges(
+            edges, nodes, source, target, weight, "edges"
+        )
+        space = graph_space(
+            sources, targets, lengths, len(labels), _check_flag(directed, "directed")
+        )
+        return cls(space, labels, "edges" if nodes is None else "nodes")
+
+    @classmethod
+    def from_coordinates(cls, points: Any, metric: str = "euclidean") -> Network:
+        """Build a network from the location of each unit.
+
+        Parameters
+        ----------
+        points : array-like or DataFrame of shape (n_units, n_dimensions)
+            Of a frame, the columns named latitude and longitude, or x, y and z, are used;
+            failing those, all of them. A pandas index labels the units.
+        metric : {"euclidean", "haversine"}, default="euclidean"
+            ``"haversine"`` takes latitude, then longitude, in degrees, and gives kilometres.
+
+        Examples
+        --------
+        >>> cities = Network.from_coordinates([[51.51, -0.13], [48.86, 2.35]], "haversine")
+        >>> round(float(cities.neighbourhoods(500).distances.max()))
+        343
+        """
+        space = Points(read_points(points, metric, "points"), metric)
+        return cls(space, row_labels(points, "points"), "rows")
+
+    @classmethod
+    def from_distances(cls, D: Any, *, nodes: Any = None) -> Network:
+        """Build a network from distances, which are used as given.
+
+        Parameters
+        ----------
+        D : array-like, sparse matrix or DataFrame of shape (n_units, n_units)
+            ``D[i, j]`` is the distance from i to j. Where i cannot reach j it is ``inf``, or,
+            in a sparse matrix, not stored.
+        nodes : sequence, optional
+            The label of each row.
+
+        Examples
+        --------
+        >>> minutes = Network.from_distances([[0, 5, 40], [5, 0, 20], [40, 20, 0]])
+        >>> minutes.neighbourhoods(30).sizes.tolist()
+        [2, 3, 2]
+        """
+        matrix, labels = read_matrix(D, nodes, "D")
+        return cls(distance_space(matrix, "D"), labels, "graph" if nodes is None else "nodes")
+
+    @classmethod
+    def from_groups(cls, labels: Any) -> Network:
+        """Build a network in which units are 1 apart within a group, and unreachable outside it.
+
+        Parameters
+        ----------
+        labels : array-like or Series of shape (n_units,)
+            The household, class or village of each unit. A pandas index labels the units.
+
+        Examples
+        --------
+        >>> Network.from_groups(["Lee", "Roy", "Lee"]).neighbourhoods(1).sizes.tolist()
+        [2, 1, 2]
+        """
+        if isinstance(labels, dict | set):
+            raise ValueError(
+                f"labels is a {type(labels).__name__}, but must list the group of each unit in "
+                "order. Pass a list, or a pandas Series indexed by unit."
+            )
+        groups, codes = factorize(as_labels(labels, "labels"), "labels")
+        check_spelling(groups, "labels")
+        return cls(Groups(codes), row_labels(labels, "labels"), "rows")
+
+    @property
+    def n_units(self) -> int:
+        """The number of units."""
+        return self._space.n_units
+
+    @property
+    def labels(self) -> Array | None:
+        """The label of each unit, or None if units are known by position alone."""
+        return None if self._labels is None else _read_only(self._labels)
+
+    @property
+    def coordinates(self) -> FloatArray | None:
+        """The points (latitude first under ``"haversine"``), or None if there are none."""
+        return _read_only(self._space.coordinates) if isinstance(self._space, Points) else None
+
+    @property
+    def metric(self) -> str:
+        """How distance is measured.
+
+        One of "hops", "path length", "euclidean", "haversine", "precomputed" and "groups".
+        """
+        return self._space.metric
+
+    def neighbourhoods(
+        self, d_max: float, units: Any = None, *, max_memory_gb: float = DEFAULT_MAX_MEMORY_GB
+    ) -> Neighbourhoods:
+        """Find, for each of some units, every unit that can reach it within ``d_max``.
+
+        Parameters
+        ----------
+        d_max : float
+            The largest distance included; it may be 0 or ``inf``.
+        units : array-like of int, optional
+            Positions, in ascending order. By default, all units.
+        max_memory_gb : float, default=4.0
+            The limit, at 32 bytes for each pair found.
+
+        Returns
+        -------
+        Neighbourhoods
+            A row for each of ``units``, which includes that unit itself at distance 0.
+
+        Raises
+        ------
+        TooLargeError
+            If the pairs would not fit.
+
+        Examples
+        --------
+        >>> street = Network.from_coordinates([0, 10, 15, 40])
+        >>> sorted(street.neighbourhoods(10, units=[1]).indices.tolist())
+        [0, 1, 2]
+        """
+        reach, units = _check_distance(d_max), self._check_units(units)
+        budget = Budget(
+            check_memory_limit(max_memory_gb),
+            f"The neighbourhoods of {len(units):,} units within d_max={d_max:g}",
+            _SMALLER.get(self.metric, "Lower d_max (check that it is in the network's units)"),
+        )
+        if not len(units):
+            return Neighbourhoods.stack([], self.n_units)
+        if self._stored is not None and (found := self._stored.answer(reach, units)) is not None:
+            budget.check(len(found.indices))
+            return found
+        n_pairs = self._space.count_pairs(reach, units)
+        return search(self._space.searcher(reach), units, self.n_units, budget, n_pairs)
+
+    def has_neighbours(self, d_max: float) -> bool:
+        """Tell whether any unit has another within ``d_max``.
+
+        Examples
+        --------
+        >>> Network.from_coordinates([0, 10, 15, 40]).has_neighbours(1)
+        False
+        """
+        return self._space.has_neighbours(_check_distance(d_max))
+
+    def precomputed(
+        self, d_max: float, units: Any = None, *, max_memory_gb: float = DEFAULT_MAX_MEMORY_GB
+    ) -> Network:
+        """Return a copy that has searched once and remembers the result.
+
+        The copy answers `neighbourhoods` without a search for any ``d_max`` up to this one and
+        any subset of these ``units``. The parameters are those of `neighbourhoods`.
+
+        Examples
+        --------
+        >>> street = Network.from_coordinates([0, 10, 15, 40]).precomputed(30)
+        >>> street.neighbourhoods(5).sizes.tolist()
+        [1, 2, 2, 1]
+        """
+        units = self._check_units(units)
+        found = self.neighbourhoods(d_max, units, max_memory_gb=max_memory_gb)
+        network = copy.copy(self)
+        network._stored = _Stored(_check_distance(d_max), units.copy(), found)
+        return network
+
+    def __repr__(self) -> str:
+        labelled = "" if self._labels is None else f", labelled {examples(self._labels)}"
+        return f"<Network of {self.n_units:,} units, metric {self.metric!r}{labelled}>"
+
+    def _arranged(self, labels: Array, order: IntArray | None) -> Network:
+        """A copy in the order of X: unit i is ``order[i]`` (-1: new), or unchanged for None."""
+        if order is not None:
+            return Network(self._space.take(order), labels)
+        network = copy.copy(self)
+        network._labels, network._origin = labels, "nodes"
+        return network
+
+    def _check_units(self, units: Any) -> IntArray:
+        if units is None:
+            return np.arange(self.n_units)
+        units = np.asarray(units)
+        valid = units.ndim == 1 and (
+            not len(units)
+            or (
+                units.dtype.kind in "iu"
+                and units[0] >= 0
+                and units[-1] < self.n_units
+                and np.all(units[1:] > units[:-1])
+            )
+        )
+        if not valid:
+            raise ValueError(
+                f"units ({examples(units.ravel())}) must be distinct positions from 0 to "
+                f"{self.n_units - 1}, in ascending order. For a mask, pass np.flatnonzero(mask)."
+            )
+        return units.astype(np.int64, copy=False)
+
+
+_SMALLER = {
+    "hops": "Lower d_max, or remove the ties of the largest hubs",
+    "path length": "Lower d_max, or remove the ties of the largest hubs",
+    "groups": "Use smaller groups or d_max=0",
+    "haversine": "Lower d_max (it is in kilometres)",
+}
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _check_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name}={value!r} must be True or False.")
+    return bool(value)
+
+
+def _check_distance(d_max: Any) -> float:
+    """``d_max`` as a finite float, so that units out of reach are never within it."""
+    if isinstance(d_max, bool) or not isinstance(d_max, Real) or not float(d_max) >= 0:
+        raise ValueError(f"d_max={d_max!r} must be a number of at least 0, or inf for no limit.")
+    return min(float(d_max), sys.float_info.max)
+
+
+def check_memory_limit(max_memory_gb: Any) -> float:
+    """``max_memory_gb`` as a positive float."""
+    if not isinstance(max_memory_gb, Real) or not float(max_memory_gb) > 0:
+        raise ValueError(
+            f"max_memory_gb={max_memory_gb!r} must be a positive number, or inf for no limit."
+        )
+    return float(max_memory_gb)

@@ -1,0 +1,202 @@
+"""Distance along the ties of a graph: hops, or the length of the shortest path.
+
+Both searches grow the neighbourhoods of a block of units together, backward along the ties.
+A pair is the single integer ``row << shift | unit``, so that sorting finds repeats.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import FloatArray, IntArray
+from .neighbourhoods import Neighbourhoods, index_dtype, offsets, ranges, run_starts
+from .search import BLOCK_PAIRS, Searcher, Space
+
+
+def graph_space(
+    sources: IntArray, targets: IntArray, lengths: FloatArray | None, n_units: int, directed: bool
+) -> Hops | Paths:
+    """The space of a list of ties, which may repeat and may join a unit to itself."""
+    dtype = index_dtype(n_units)
+    sources, targets = sources.astype(dtype, copy=False), targets.astype(dtype, copy=False)
+    if lengths is None:
+        ties = (np.ones(len(sources), dtype=bool), (sources, targets))
+        return Hops(sparse.csr_array(ties, shape=(n_units, n_units)), directed)
+    proper = sources != targets
+    sources, targets, lengths = sources[proper], targets[proper], lengths[proper]
+    if not directed:
+        sources, targets = np.concatenate([sources, targets]), np.concatenate([targets, sources])
+        lengths = np.concatenate([lengths, lengths])
+    return Paths(shortest_links(sources, targets, lengths, n_units))
+
+
+def shortest_links(
+    sources: IntArray, targets: IntArray, lengths: FloatArray, n_units: int
+) -> Neighbourhoods:
+    """For each target, its sources in ascending order, keeping the shortest of repeated links."""
+    links = Neighbourhoods.from_pairs(targets, sources, lengths, n_units, n_units)
+    matrix = sparse.csr_array(
+        (links.distances, links.indices, links.indptr), shape=(n_units, n_units)
+    )
+    matrix.sort_indices()
+    first = run_starts(matrix.indices)
+    first[matrix.indptr[:-1][links.sizes > 0]] = True
+    kept = np.flatnonzero(first)
+    return Neighbourhoods(
+        np.searchsorted(kept, matrix.indptr).astype(index_dtype(len(kept))),
+        matrix.indices[kept].astype(index_dtype(n_units), copy=False),
+        np.minimum.reduceat(matrix.data, kept),
+        n_units,
+    )
+
+
+def new_numbers(order: IntArray, n_units: int) -> IntArray:
+    """Where each old unit stands in ``order``, in which -1 is a new, isolated unit."""
+    numbers = np.empty(n_units, dtype=index_dtype(len(order)))
+    present = np.flatnonzero(order >= 0)
+    numbers[order[present]] = present
+    return numbers
+
+
+def renumbered(links: Neighbourhoods, order: IntArray) -> Neighbourhoods:
+    """The same links between units that are renumbered as in `Space.take`."""
+    numbers = new_numbers(order, links.n_units)
+    return Neighbourhoods.from_pairs(
+        numbers[links.rows], numbers[links.indices], links.distances, len(order), len(order)
+    )
+
+
+class Hops(Space):
+    """Ties of length 1, searched breadth first."""
+
+    metric = "hops"
+
+    def __init__(self, ties: sparse.csr_array, directed: bool) -> None:
+        self.n_units = ties.shape[0]
+        self.directed = directed
+        incoming = ties.T.tocsr()
+        if not directed:
+            incoming = incoming + ties
+        # With each unit among its own sources, a row is already its one-hop neighbourhood.
+        incoming = incoming + sparse.eye_array(self.n_units, dtype=bool, format="csr")
+        self.indptr = incoming.indptr
+        self.sources = incoming.indices[: incoming.nnz].astype(index_dtype(self.n_units))
+
+    def count_pairs(self, d_max: float, units: IntArray) -> int | None:
+        if d_max >= 2:
+            return None
+        return len(units) if d_max < 1 else int((self.indptr[units + 1] - self.indptr[units]).sum())
+
+    def searcher(self, d_max: float) -> Searcher:
+        if 1 <= d_max < 2:
+            return self._one_hop
+        return partial(self._breadth_first, int(min(d_max, self.n_units)))
+
+    def has_neighbours(self, d_max: float) -> bool:
+        return d_max >= 1 and len(self.sources) > self.n_units
+
+    def take(self, order: IntArray) -> Space:
+        numbers = new_numbers(order, self.n_units)
+        targets = np.repeat(numbers, np.diff(self.indptr))
+        return graph_space(numbers[self.sources], targets, None, len(order), self.directed)
+
+    def extent(self) -> tuple[float, float]:
+        return 1.0, self.n_units
+
+    def _one_hop(self, units: IntArray) -> Neighbourhoods:
+        starts = self.indptr[units]
+        sizes = self.indptr[units + 1] - starts
+        indices = self.sources[ranges(starts, sizes)]
+        distances = (indices != np.repeat(units, sizes)).astype(float)
+        return Neighbourhoods(offsets(sizes), indices, distances, self.n_units)
+
+    def _breadth_first(self, n_hops: int, units: IntArray) -> Neighbourhoods | None:
+        shift = self.n_units.bit_length()
+        mask = (1 << shift) - 1
+        levels = [np.arange(len(units), dtype=np.int64) << shift | units]
+        n_found = len(units)
+        while len(levels) <= n_hops and len(frontier := levels[-1]):
+            tips = frontier & mask
+            starts = self.indptr[tips]
+            sizes = self.indptr[tips + 1] - starts
+            if len(units) > 1 and n_found + sizes.sum() > 4 * BLOCK_PAIRS:
+                return None
+            reached = np.repeat(frontier - tips, sizes) | self.sources[ranges(starts, sizes)]
+            # An undirected tie cannot lead back more than one level.
+            known = np.concatenate(levels if self.directed else levels[-2:])
+            # The lowest bit marks a pair as new, so that a known copy sorts before it.
+            marked = np.concatenate([known << 1, reached << 1 | 1])
+            marked.sort()
+            pairs = marked >> 1
+            levels.append(pairs[run_starts(pairs) & (marked & 1).astype(bool)])
+            n_found += len(levels[-1])
+        pairs = np.concatenate(levels)
+        hops = np.repeat(np.arange(len(levels), dtype=float), [len(level) for level in levels])
+        return Neighbourhoods.from_pairs(
+            pairs >> shift, pairs & mask, hops, len(units), self.n_units
+        )
+
+
+class Paths(Space):
+    """Ties with lengths, searched by relaxing every improved pair until none improves."""
+
+    metric = "path length"
+
+    def __init__(self, links: Neighbourhoods) -> None:
+        self.links = links
+        self.n_units = links.n_units
+
+    def searcher(self, d_max: float) -> Searcher:
+        short = self.links.distances <= d_max
+        return partial(_relax, self.links if short.all() else self.links.where(short), d_max)
+
+    def has_neighbours(self, d_max: float) -> bool:
+        return bool(np.any(self.links.distances <= d_max))
+
+    def take(self, order: IntArray) -> Paths:
+        return Paths(renumbered(self.links, order))
+
+    def extent(self) -> tuple[float, float]:
+        lengths = self.links.distances[self.links.distances > 0]
+        return float(np.quantile(lengths, 0.01)) if len(lengths) else 1.0, float(lengths.sum())
+
+
+def _relax(links: Neighbourhoods, d_max: float, units: IntArray) -> Neighbourhoods | None:
+    shift = links.n_units.bit_length()
+    mask = (1 << shift) - 1
+    pairs = np.arange(len(units), dtype=np.int64) << shift | units
+    best = np.zeros(len(units))
+    frontier, so_far = pairs, best
+    while len(frontier):
+        tips = frontier & mask
+        starts = links.indptr[tips]
+        sizes = links.indptr[tips + 1] - starts
+        if len(units) > 1 and len(pairs) + sizes.sum() > 4 * BLOCK_PAIRS:
+            return None
+        steps = ranges(starts, sizes)
+        lengths = np.repeat(so_far, sizes) + links.distances[steps]
+        near = np.flatnonzero(lengths <= d_max)
+        reached = np.repeat(frontier - tips, sizes)[near] | links.indices[steps[near]]
+
+        order = np.argsort(reached)
+        reached = reached[order]
+        first = np.flatnonzero(run_starts(reached))
+        reached, lengths = reached[first], np.minimum.reduceat(lengths[near[order]], first)
+
+        slots = np.searchsorted(pairs, reached)
+        nearest = np.minimum(slots, len(pairs) - 1)
+        new = pairs[nearest] != reached
+        shorter = ~new & (lengths < best[nearest])
+        best[slots[shorter]] = lengths[shorter]
+        pairs = np.insert(pairs, slots[new], reached[new])
+        best = np.insert(best, slots[new], lengths[new])
+        frontier, so_far = reached[new | shorter], lengths[new | shorter]
+    return Neighbourhoods(
+        offsets(np.bincount(pairs >> shift, minlength=len(units))),
+        (pairs & mask).astype(index_dtype(links.n_units)),
+        best,
+        links.n_units,
+    )
