@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from numbers import Real
 from typing import Any
 
@@ -33,7 +32,7 @@ def expand(estimator: Any, param_grid: Any) -> tuple[list[dict[str, Any]], list[
     return settings, [_candidate(base, setting, averaged) for setting in settings]
 
 
-def identify_test(bound: BaseBound) -> Hashable:
+def identify_test(bound: BaseBound) -> tuple[Any, ...]:
     """A key that bounds share only if they are the same test, whatever the data."""
     parameters = bound.get_params()
     parameters.pop("max_memory_gb", None)

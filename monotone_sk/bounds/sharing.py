@@ -39,7 +39,7 @@ def prepare_for(bounds: Sequence[BaseBound], experiment: Experiment) -> Experime
             d_max, units = reach
             widest = max(widest, d_max)
             wanted[slice(None) if units is None else units] = True
-            n_requests += np.count_nonzero(wanted) if units is None else len(units)
+            n_requests += experiment.n_units if units is None else len(units)
     if n_requests <= np.count_nonzero(wanted):
         return experiment  # No unit is asked for twice, so sharing would only cost memory.
     network = experiment.network.precomputed(

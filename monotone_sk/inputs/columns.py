@@ -105,7 +105,7 @@ def find_missing(values: Array) -> BoolArray:
 def refuse_missing(name: str, column: Any, missing: BoolArray) -> None:
     """Raise if any entry is missing, saying how many and where."""
     if missing.any():
-        count = np.count_nonzero(missing)
+        count = int(np.count_nonzero(missing))
         raise ValueError(
             f"{name} has {count:,} missing value{'s' * (count != 1)} (NaN, None or blank), "
             f"{locate(column, missing)}. Every unit needs a value, and none is dropped for you: "

@@ -56,7 +56,9 @@ def total_of(outcomes: Array) -> float:
     if outcomes.dtype == bool:
         return int(np.count_nonzero(outcomes))
     if outcomes.dtype.kind == "f":
-        return float(outcomes.sum())
+        return float(outcomes.sum(dtype=np.float64))
+    if outcomes.itemsize < 8:
+        return int(outcomes.sum(dtype=np.int64))
     # 512 outcomes of at most 2**53 fit in int64. Python's integers take the sum from there.
     return sum(np.add.reduceat(outcomes, np.arange(0, len(outcomes), 512)).tolist())
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import Array, BoolArray
 from .experiment import Experiment, total_of
-from .values import read_amounts, read_treatment
+from .values import read_treatment, view_amounts
 
 _MOST_SAMPLED = 8192
 
@@ -35,7 +35,7 @@ class Fingerprint:
         treated = read_treatment(X)
         if len(treated) != self.n_units or np.count_nonzero(treated) != self.n_treated:
             return False
-        outcomes = read_amounts("Y", Y, self.n_units)
+        outcomes = view_amounts("Y", Y, self.n_units)
         # Sums of the same floats can differ in the last digits with their layout in memory.
         same_total = math.isclose(total_of(outcomes), self.observed_total, rel_tol=1e-12)
         return same_total and self.digest in (None, _digest(treated, outcomes))

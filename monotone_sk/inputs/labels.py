@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Number
@@ -14,6 +16,8 @@ from .columns import find_missing, is_missing, read_column, refuse_missing, show
 from .design import Design
 
 _TABLE_SLOTS_PER_UNIT = 4
+_PLAIN_TEXT = re.compile("[!-~]*")
+_INVISIBLE = re.compile(r"[\x00\u200b\ufeff]")
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,10 @@ def factorize(name: str, labels: Any, n_units: int | None = None) -> Labels:
     [1, 0, 1]
     """
     values = _read_labels(name, labels, n_units)
+    if values.dtype.kind == "U":
+        found = _factorize_by_sorting(values)
+        _check_names(name, labels, values, found.names.tolist())
+        return found
     if values.dtype.kind in "OUST" or not len(values):
         return _factorize_objects(name, labels, values)
     if values.dtype.kind in "iu":
@@ -186,9 +194,7 @@ def _factorize_objects(name: str, labels: Any, values: Array) -> Labels:
         raise ValueError(
             f"{name} has labels that cannot be compared ({error}). Use numbers, text or tuples."
         ) from None
-    if any(map(is_missing, names)):
-        refuse_missing(name, labels, find_missing(values))
-    _refuse_lookalikes(name, names)
+    _check_names(name, labels, values, names)
     with suppress(TypeError):
         names = sorted(names)
     code_of = dict(zip(names, range(len(names)), strict=True))
@@ -196,11 +202,12 @@ def _factorize_objects(name: str, labels: Any, values: Array) -> Labels:
     return Labels(codes, np.fromiter(names, dtype=object, count=len(names)), np.bincount(codes))
 
 
-def _refuse_lookalikes(name: str, names: list[Any]) -> None:
-    """Refuse labels that differ only by stray spaces, or as "7" does from 7."""
-    only_text = set(map(type, names)) == {str}
-    if only_text and len(set(map(str.strip, names))) == len(names):
+def _check_names(name: str, labels: Any, values: Array, names: list[Any]) -> None:
+    """Refuse missing labels, and those that differ only invisibly, or as "7" does from 7."""
+    if set(map(type, names)) == {str} and all(names) and _PLAIN_TEXT.fullmatch("".join(names)):
         return
+    if any(map(is_missing, names)):
+        refuse_missing(name, labels, find_missing(values))
     has_numbers = any(map(_has_number, names))
     seen: dict[Any, Any] = {}
     for label in names:
@@ -209,7 +216,7 @@ def _refuse_lookalikes(name: str, names: list[Any]) -> None:
             raise ValueError(
                 f"{name} has both {show(twin)} and {show(label)}, which look like one label but "
                 "would count as two. Give the labels one type and strip stray spaces, as in "
-                f"{name}.astype(str).str.strip(), or rename one if they really differ."
+                f"{name}.astype(str).str.split().str.join(' '), or rename one if they really differ."
             )
 
 
@@ -225,4 +232,6 @@ def _tidy(label: Any, parse_numbers: bool) -> Any:
     for parse in (int, float) if parse_numbers else ():
         with suppress(ValueError):
             return parse(label)
-    return label.strip()
+    if isinstance(label, bytes):
+        return label.strip()
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", label)).split())

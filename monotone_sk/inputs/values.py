@@ -57,9 +57,15 @@ def read_binary_outcomes(Y: Any, n_units: int) -> BoolArray:
 
 def read_amounts(name: str, column: Any, n_units: int | None) -> Array:
     """Non-negative numbers: int64 if they came as integers or booleans, otherwise float64."""
+    values = view_amounts(name, column, n_units)
+    return values.astype(np.float64 if values.dtype.kind == "f" else np.int64, copy=False)
+
+
+def view_amounts(name: str, column: Any, n_units: int | None) -> Array:
+    """Non-negative numbers, in whichever numeric type they came."""
     values = _read_numbers(name, column, n_units)
     _check_amounts(name, column, values)
-    return values.astype(np.float64 if values.dtype.kind == "f" else np.int64, copy=False)
+    return values
 
 
 def read_max_outcome(max_outcome: Any, outcomes: Array, Y: Any) -> FloatArray:

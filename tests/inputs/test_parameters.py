@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from monotone_sk.inputs.parameters import check_alpha, check_choice, check_flag, check_number
+
+
+@pytest.mark.parametrize(
+    ("closed", "allowed"),
+    [("both", [0, 0.5, 1]), ("left", [0, 0.5]), ("right", [0.5, 1]), ("neither", [0.5])],
+)
+def test_ends_of_a_range(closed, allowed):
+    for value in [-0.1, 0, 0.5, 1, 1.1, np.inf]:
+        if value in allowed:
+            check_number("p", value, low=0, high=1, closed=closed)
+        else:
+            with pytest.raises(ValueError, match=f"p={value}"):
+                check_number("p", value, low=0, high=1, closed=closed)
+
+
+@pytest.mark.parametrize("value", [np.nan, True, np.True_, "1", None, [1], np.ones(2), 1j])
+def test_non_numbers_are_refused(value):
+    with pytest.raises(ValueError, match="d_max must be a number that is at least 0"):
+        check_number("d_max", value, low=0)
+
+
+def test_infinity_needs_a_closed_end():
+    check_number("sigma_K", np.inf, low=0, closed="right")
+    with pytest.raises(ValueError, match="a finite number"):
+        check_number("d_max", np.inf, low=0, closed="left")
+
+
+def test_integers():
+    check_number("n", np.uint8(3), low=1, integer=True)
+    with pytest.raises(ValueError, match="must be an integer"):
+        check_number("n", 2.5, low=1, integer=True)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "meant"), [(0.95, "0.05"), (0.9, "0.1"), (95, "0.05"), (5, "0.05")]
+)
+def test_alpha_says_what_was_meant(alpha, meant):
+    with pytest.raises(ValueError, match=f" {meant} was probably meant"):
+        check_alpha(alpha)
+
+
+@pytest.mark.parametrize("alpha", [0, 0.5, 1, -0.05, np.nan, True, "0.05", None])
+def test_alpha_out_of_range(alpha):
+    with pytest.raises(ValueError, match=r"above 0 and below 0\.5"):
+        check_alpha(alpha)
+
+
+def test_choices_and_flags():
+    check_choice("effect", "up", ("up", "down"))
+    check_flag("progress", np.False_)
+    with pytest.raises(ValueError, match="one of 'up', 'down'"):
+        check_choice("effect", np.array(["up", "down"]), ("up", "down"))
+    with pytest.raises(ValueError, match="True or False"):
+        check_flag("progress", 1)
