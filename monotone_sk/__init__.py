@@ -1,3 +1,28 @@
 """Lower confidence bounds on treatment effects in randomized network experiments."""
 
+from .bounds.average import AverageEffectBound
+from .bounds.exposure import ExposureBound
+from .bounds.hypergeometric import HypergeometricBound
+from .bounds.spillover import SpilloverBound
+from .bounds.ttest import TTestBound
+from .bounds.two_stage import TwoStageBound
+from .exceptions import ApproximationWarning, BoundWarning, TooLargeError
+from .model_selection import BoundSearch, WholeExperiment
+from .network import Network
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "ApproximationWarning",
+    "AverageEffectBound",
+    "BoundSearch",
+    "BoundWarning",
+    "ExposureBound",
+    "HypergeometricBound",
+    "Network",
+    "SpilloverBound",
+    "TTestBound",
+    "TooLargeError",
+    "TwoStageBound",
+    "WholeExperiment",
+]

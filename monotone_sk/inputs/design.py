@@ -30,6 +30,12 @@ class Design:
     stratum_labels: Array | None = None
     """The user's name for each stratum, for messages."""
 
+    @classmethod
+    def one_lottery(cls, assigned: BoolArray) -> Design:
+        """Complete randomization of units."""
+        n_assigned = np.count_nonzero(assigned)
+        return cls(assigned, None, None, np.array([len(assigned)]), np.array([n_assigned]))
+
     @property
     def n_clusters(self) -> int:
         return len(self.assigned)
@@ -67,6 +73,10 @@ class Design:
         if self.stratum is None:
             return np.array([per_cluster.sum(dtype=np.float64)])
         return np.bincount(self.stratum, weights=per_cluster, minlength=self.n_strata)
+
+    def stratum_counts(self, flags: BoolArray) -> tuple[IntArray, IntArray]:
+        """Count the flagged clusters of each stratum: all of them, and the assigned ones."""
+        return self.stratum_totals(flags), self.stratum_totals(flags & self.assigned)
 
     def to_clusters(self, per_stratum: Array) -> Array:
         """Give each cluster its stratum's value. The result may be a read-only view."""

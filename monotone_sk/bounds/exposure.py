@@ -1,0 +1,118 @@
+"""The bound that compares with the units that treatment did not reach."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..exceptions import BoundWarning
+from ..inputs.direction import Direction
+from ..inputs.experiment import Experiment
+from ..inputs.parameters import check_choice
+from ..memory import DEFAULT_MAX_MEMORY_GB
+from ..solvers.exposure import CALIBRATIONS, ExposureStatistic
+from ..solvers.inversion import invert
+from ..solvers.kernel import as_rows
+from ..solvers.statistic import Acceptance
+from .base import Finding
+from .certified import CertifiedBound
+
+
+class ExposureBound(CertifiedBound):
+    """Lower bound on the total effect for 0/1 outcomes, where spillover reaches most units.
+
+    A unit is unexposed when nobody within ``d_max`` of it, itself included, is treated. The test
+    asks whether those units have fewer outcomes than chance would give them. Against the
+    everybody-treated counterfactual, they are the units whose whole neighbourhood is treated.
+    A wrong graph costs power, never validity.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The chance that the bound is wrong.
+    effect : {"increase", "decrease"}, default="increase"
+        Whether treatment never lowers an outcome, or never raises one.
+    counterfactual : {"control", "treatment"}, default="control"
+        Compare with nobody treated, or with everybody treated.
+    d_max : float, default=1
+        How far exposure reaches.
+    calibration : {"corrected", "normal", "chebyshev"}, default="corrected"
+        The critical value. The first two are approximate; the last holds at any sample size.
+    max_memory_gb : float, default=4.0
+        Neighbourhoods, a covariance or a min-cut that would take more are refused.
+
+    Attributes
+    ----------
+    lower_bound_ : int
+        The lower confidence bound on the total effect.
+    counterfactual_bound_ : int
+        The matching bound on Σθ.
+    worst_case_ : ndarray of shape (n_units,)
+        The least favourable θ found that the test accepts.
+    gap_ : int
+        Its distance from the certified bound; 0 when the problem is solved exactly.
+    n_unexposed_ : int
+        The number of unexposed units.
+
+    Examples
+    --------
+    One house in five on a street of 1,000 got a leaflet. Everybody within a door of a leaflet
+    signed up, and so did every tenth house regardless. How many sign-ups did the leaflets cause?
+
+    >>> import numpy as np
+    >>> from monotone_sk import ExposureBound
+    >>> house = np.arange(1000)
+    >>> leaflet = np.random.default_rng(0).permutation(1000) < 200
+    >>> signed = (np.convolve(leaflet, [1, 1, 1], "same") > 0) | (house % 10 == 0)
+    >>> bound = ExposureBound().fit(leaflet, signed, graph=house[:, None])
+    >>> bound.lower_bound_, bound.observed_total_
+    (0, 0)
+    """
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        effect: str = "increase",
+        counterfactual: str = "control",
+        d_max: float = 1,
+        calibration: str = "corrected",
+        max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
+    ) -> None:
+        self.alpha = alpha
+        self.effect = effect
+        self.counterfactual = counterfactual
+        self.d_max = d_max
+        self.calibration = calibration
+        self.max_memory_gb = max_memory_gb
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("calibration", self.calibration, CALIBRATIONS)
+
+    def _reach(self, experiment: Experiment, direction: Direction) -> tuple[float, None]:
+        return self.d_max, None
+
+    def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
+        near, cautions = self._neighbourhoods(experiment, None)
+        reach = as_rows(np.ones(len(near.indices)), near.indices, near.indptr, near.n_units)
+        del near
+        free = direction.mirror(experiment.outcomes)
+        design = direction.orient(experiment.design)
+        statistic = ExposureStatistic(reach, free, design, self.calibration, self.max_memory_gb)
+        inversion = invert(
+            Acceptance(statistic, statistic.threshold(self.alpha)), self.max_memory_gb
+        )
+
+        if self.calibration == "normal":
+            cautions += self._normal_doubts(statistic.corrected(self.alpha), inversion)
+        n_unexposed = int(np.count_nonzero(statistic.exposure.unexposed))
+        if n_unexposed == 0:
+            cautions.append(
+                BoundWarning(
+                    f"No unit is unexposed: none has only {direction.reference_arm} units within "
+                    f"d_max={self.d_max:g}. The bound is valid but weak, as there is nobody to "
+                    "compare with. Lower d_max, or use SpilloverBound."
+                )
+            )
+        attributes = {"n_unexposed_": n_unexposed}
+        return self._finding(inversion, free, direction, "exposure", attributes, cautions)

@@ -1,0 +1,168 @@
+"""The paper's bound that uses the network."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._typing import FloatArray, IntArray
+from ..inputs.direction import Direction
+from ..inputs.experiment import Experiment
+from ..inputs.parameters import check_choice, check_flag, check_number
+from ..memory import DEFAULT_MAX_MEMORY_GB
+from ..solvers.directions import even_directions
+from ..solvers.geometry import geometry_of
+from ..solvers.inversion import invert
+from ..solvers.kernel import kernel_columns
+from ..solvers.spillover import CALIBRATIONS, SpilloverStatistic
+from ..solvers.statistic import Acceptance
+from .base import Finding
+from .certified import CertifiedBound
+
+MAX_DIRECTIONS = 10_000
+
+
+class SpilloverBound(CertifiedBound):
+    """Lower bound on the total effect for 0/1 outcomes, with power against spillover.
+
+    Each outcome is credited with the smoothed treatment around it, and the test of that statistic
+    is inverted over all θ by min-cut. A wrong graph or kernel costs power, never validity, as
+    long as it is chosen without looking at the outcomes. To try several, use `BoundSearch`.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The chance that the bound is wrong.
+    effect : {"increase", "decrease"}, default="increase"
+        Whether treatment never lowers an outcome, or never raises one.
+    counterfactual : {"control", "treatment"}, default="control"
+        Compare with nobody treated, or with everybody treated.
+    sigma_K : float, default=1.0
+        The kernel is exp(−d²/sigma_K²); ``inf`` makes it flat.
+    d_max : float, default=1
+        The kernel is 0 beyond this distance.
+    calibration : {"corrected", "normal", "chebyshev", "bentkus"}, default="corrected"
+        The critical value. The first two are approximate; the others hold at any sample size.
+    finite_population : bool, default=True
+        Whether the variance has the factor (N − L)/(N − 1). Leaving it out is conservative.
+    directions : "adaptive", int or array of shape (m, 3), default="adaptive"
+        The set Λ: chosen as the search goes, spread evenly, or as given, with λ₃ ≥ 0.
+    max_memory_gb : float, default=4.0
+        A kernel or a min-cut that would take more is refused.
+
+    Attributes
+    ----------
+    lower_bound_ : int
+        The lower confidence bound on the total effect.
+    counterfactual_bound_ : int
+        The matching bound on Σθ.
+    worst_case_ : ndarray of shape (n_units,)
+        The least favourable θ found that the test accepts.
+    gap_ : int
+        Its distance from the certified bound; 0 when the problem is solved exactly.
+    directions_ : ndarray of shape (m, 3)
+        The Λ used. Adaptive Λ is empty when no min-cut was needed.
+
+    Examples
+    --------
+    Every twentieth house on a street of 400 got a leaflet. Those houses and the ones next door
+    all signed up, and so did ten others. How many sign-ups did the leaflets cause?
+
+    >>> import numpy as np
+    >>> from monotone_sk import SpilloverBound
+    >>> house = np.arange(400)
+    >>> leaflet = house % 20 == 1
+    >>> signed = (house % 20 <= 2) | (house % 40 == 10)
+    >>> SpilloverBound(sigma_K=2).fit(leaflet, signed, graph=house[:, None]).lower_bound_
+    55
+
+    At least 55 of the 70, although only 20 houses were treated.
+    """
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        effect: str = "increase",
+        counterfactual: str = "control",
+        sigma_K: float = 1.0,
+        d_max: float = 1,
+        calibration: str = "corrected",
+        finite_population: bool = True,
+        directions: Any = "adaptive",
+        max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
+    ) -> None:
+        self.alpha = alpha
+        self.effect = effect
+        self.counterfactual = counterfactual
+        self.sigma_K = sigma_K
+        self.d_max = d_max
+        self.calibration = calibration
+        self.finite_population = finite_population
+        self.directions = directions
+        self.max_memory_gb = max_memory_gb
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("sigma_K", self.sigma_K, low=0, closed="right")
+        check_choice("calibration", self.calibration, CALIBRATIONS)
+        check_flag("finite_population", self.finite_population)
+        _read_directions(self.directions)
+
+    def _reach(self, experiment: Experiment, direction: Direction) -> tuple[float, IntArray]:
+        return self.d_max, np.flatnonzero(direction.mirror(experiment.outcomes))
+
+    def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
+        near, cautions = self._neighbourhoods(experiment, self._reach(experiment, direction)[1])
+        columns = kernel_columns(
+            near.indptr, near.indices, near.distances, near.n_units, self.sigma_K
+        )
+        del near
+        statistic = SpilloverStatistic(
+            columns, direction.orient(experiment.design), self.finite_population
+        )
+        test = Acceptance(statistic, statistic.threshold(self.calibration, self.alpha))
+
+        fixed = _read_directions(self.directions)
+        if fixed is None:
+            inversion = invert(test, self.max_memory_gb)
+        else:
+            unit = fixed / np.abs(fixed).max(axis=1, keepdims=True)
+            inversion = invert(test, self.max_memory_gb, lambda at: unit @ statistic.to_weights(at))
+        geometry = geometry_of(statistic, test.threshold, inversion)
+
+        if self.calibration == "normal":
+            cautions += self._normal_doubts(statistic.corrected(self.alpha), inversion)
+        attributes = {
+            "directions_": geometry.directions if fixed is None else fixed,
+            "_geometry_": geometry,
+        }
+        free = direction.mirror(experiment.outcomes)
+        return self._finding(inversion, free, direction, "spillover", attributes, cautions)
+
+
+def _read_directions(directions: Any) -> FloatArray | None:
+    """Λ as an array, or None if it is to be chosen adaptively."""
+    if isinstance(directions, str) and directions == "adaptive":
+        return None
+    if isinstance(directions, Integral):
+        check_number("directions", directions, low=1, high=MAX_DIRECTIONS, integer=True)
+        return even_directions(int(directions))
+    try:
+        rows = np.array(directions, dtype=float)
+    except (TypeError, ValueError):
+        rows = np.zeros(0)
+    if rows.ndim != 2 or rows.shape[1] != 3 or not 1 <= len(rows) <= MAX_DIRECTIONS:
+        raise ValueError(
+            f'directions={directions!r} is not allowed: directions must be "adaptive", an integer, '
+            f"or an array of shape (m, 3) with m from 1 to {MAX_DIRECTIONS:,}."
+        )
+    bad = np.flatnonzero(~np.isfinite(rows).all(axis=1) | (rows[:, 2] < 0) | ~rows.any(axis=1))
+    if len(bad):
+        raise ValueError(
+            f"directions[{bad[0]}] is {rows[bad[0]]}. A direction must be finite and not zero, and "
+            "its last entry must not be negative, or min-cut cannot find its face."
+        )
+    return rows

@@ -1,0 +1,177 @@
+"""The bound for counts that compares with groups that mostly share an arm."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import BoolArray, IntArray
+from ..exceptions import BoundWarning
+from ..inputs.design import Design
+from ..inputs.direction import Direction
+from ..inputs.experiment import Experiment
+from ..inputs.parameters import check_number
+from ..memory import DEFAULT_MAX_MEMORY_GB
+from ..network import closest_groups
+from ..solvers.box import maximize_limit
+from ..solvers.t_accuracy import Shape, shape_of
+from ..solvers.two_stage import two_stage_limit
+from .base import BaseBound, Finding
+from .counts import Box, t_doubts
+
+MIN_GROUPS = 20
+
+
+class TwoStageBound(BaseBound):
+    """Lower bound on the total effect for counts, from groups of nearby units.
+
+    Units are grouped by closeness, without looking at X or Y. The reference arm's units are
+    selected in the groups that hold at least ``min_count`` of them, since the other arm reached
+    those least. They form a two-stage sample, whose t limit is taken at its worst over all
+    allowed θ. The experiment must be one lottery over units. Where θ ≥ Y, ``fit`` needs
+    ``max_outcome``. To choose the groups yourself, pass ``graph=Network.from_groups(labels)``.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The chance that the bound is wrong.
+    effect : {"increase", "decrease"}, default="increase"
+        Whether treatment never lowers an outcome, or never raises one.
+    counterfactual : {"control", "treatment"}, default="control"
+        Compare with nobody treated, or with everybody treated.
+    group_size : int, default=3
+        The number of units in a group. Units left over are credited with no effect.
+    min_count : int, default=2
+        How many reference units make a group qualify; from 2 to ``group_size``.
+    max_memory_gb : float, default=4.0
+        A search for groups that would take more is refused.
+
+    Attributes
+    ----------
+    lower_bound_ : float
+        The lower confidence bound on the total effect.
+    counterfactual_bound_ : float
+        The matching bound on Σθ.
+    groups_ : ndarray of shape (n_groups, group_size)
+        The rows in each group.
+    selected_ : ndarray of shape (n_units,), dtype=bool
+        Whether each unit is in the sample.
+    point_estimate_ : float
+        The mean outcome of the selected units: a conservative estimate of the mean of θ.
+    worst_case_ : ndarray of shape (n_units,)
+        The allowed θ with the least favourable limit.
+    gap_ : float
+        How far that θ's limit on Σθ is from the certified one; 0 when solved exactly.
+
+    Examples
+    --------
+    Half of 300 flats, three to a landing, got a recycling bin. Each bin adds two bags a week to
+    every flat on its landing. How many bags did the bins cause?
+
+    >>> import numpy as np
+    >>> from monotone_sk import Network, TwoStageBound
+    >>> rng = np.random.default_rng(0)
+    >>> landing = np.arange(300) // 3
+    >>> got_bin = rng.permutation(300) < 150
+    >>> bags = rng.poisson(3, 300) + 2 * np.bincount(landing, got_bin)[landing]
+    >>> bound = TwoStageBound().fit(got_bin, bags, graph=Network.from_groups(landing))
+    >>> int(bound.lower_bound_)
+    0
+
+    At least that many, where the truth is 900.
+    """
+
+    _binary = False
+    _needs_graph = True
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        effect: str = "increase",
+        counterfactual: str = "control",
+        group_size: int = 3,
+        min_count: int = 2,
+        max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
+    ) -> None:
+        self.alpha = alpha
+        self.effect = effect
+        self.counterfactual = counterfactual
+        self.group_size = group_size
+        self.min_count = min_count
+        self.max_memory_gb = max_memory_gb
+
+    def _check_parameters(self) -> None:
+        check_number("group_size", self.group_size, low=2, integer=True)
+        check_number("max_memory_gb", self.max_memory_gb, low=0, closed="right")
+        try:
+            check_number("min_count", self.min_count, low=2, high=self.group_size, integer=True)
+        except ValueError as error:
+            raise ValueError(
+                f"{error} The variance within a group needs two units, and group_size is "
+                f"{self.group_size}."
+            ) from None
+
+    def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
+        design = direction.orient(experiment.design)
+        if design.stratum is not None or design.cluster is not None:
+            raise ValueError(
+                f"TwoStageBound does not take {'strata' if design.cluster is None else 'clusters'}: "
+                "its variance holds only when units were drawn in one lottery. TTestBound takes "
+                "strata and clusters."
+            )
+        assert experiment.network is not None  # read_experiment requires it
+        groups = closest_groups(
+            experiment.network, self.group_size, max_memory_gb=self.max_memory_gb
+        )
+        in_reference = ~design.assigned[groups]
+        counts = in_reference.sum(axis=1)
+        qualifies = counts >= self.min_count
+        if qualifies.sum() < 2:
+            raise ValueError(
+                f"Only {qualifies.sum()} of {len(groups)} groups hold min_count={self.min_count} "
+                f"{direction.reference_arm} units, and the variance between groups needs two. "
+                "Lower min_count, change group_size, or use TTestBound."
+            )
+        sample = groups[in_reference & qualifies[:, None]]
+        selected = np.zeros(experiment.n_units, dtype=bool)
+        selected[sample] = True
+
+        box = Box.of(experiment, direction)
+        limit = two_stage_limit(len(groups), int(self.group_size), counts[qualifies], self.alpha)
+        optimum = maximize_limit(limit, box.high[sample].astype(float), box.lows[sample])
+        left_over = np.delete(box.high, groups.ravel()).sum(dtype=float)
+        return Finding(
+            box.effect_bound(optimum.bound + left_over),
+            "approximate",
+            "the two-stage t test, at its worst over all allowed counterfactuals",
+            {
+                "groups_": groups,
+                "selected_": selected,
+                "point_estimate_": float(experiment.outcomes[sample].mean()),
+                "worst_case_": box.corner(sample[optimum.dropped]),
+                "gap_": optimum.bound - optimum.attained,
+            },
+            self._doubts(box, groups, qualifies, selected),
+        )
+
+    def _doubts(
+        self, box: Box, groups: IntArray, qualifies: BoolArray, selected: BoolArray
+    ) -> list[BoundWarning]:
+        """Either stage may supply most of the variance, so judge the shape at both."""
+        values = box.high[groups].astype(float)
+        stages = [(values.sum(axis=1), qualifies), (values.ravel(), selected[groups].ravel())]
+        shapes = [
+            shape_of(population, Design.one_lottery(~sampled), self.alpha)
+            for population, sampled in stages
+            if not sampled.all()
+        ]
+        worst = max(shapes, key=lambda shape: shape.error_rate, default=Shape(0.0, np.inf))
+        worst = replace(worst, n_effective=min((s.n_effective for s in shapes), default=np.inf))
+        reasons = []
+        if qualifies.sum() < MIN_GROUPS:
+            reasons.append(f"only {qualifies.sum()} groups qualify")
+        if np.ptp(box.high[selected]) == 0:
+            reasons.append("the selected outcomes do not vary")
+        return t_doubts(worst, self.alpha, reasons)

@@ -1,0 +1,154 @@
+"""The chance that a unit is unexposed, and matrices V that stand for the covariance of Z."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+from scipy.special import gammaln
+
+from .._typing import Array, BoolArray, FloatArray, IntArray
+from ..inputs.design import Design
+from ..memory import check_memory
+from .kernel import as_rows, pool_columns
+from .overlaps import BLOCK_ENTRIES, estimate_entries, row_blocks
+
+BYTES_PER_PAIR = 32
+"""For a pair of free units: the matrix, and the copies made while it is built and shrunk."""
+BYTES_PER_PASSING_PAIR = 2
+"""Other pairs are only summed, but are charged for so that the limit also bounds the time."""
+_LOG_ZERO = -1000.0
+_NEGLIGIBLE = 1e-100
+
+
+class Exposure:
+    """``reach`` has a row for each unit, with a 1 for each unit in its neighbourhood."""
+
+    def __init__(self, reach: csr_array, design: Design) -> None:
+        self.design = design
+        self.reach = pool_columns(reach, design.cluster, design.n_clusters)
+        self.reach.data[:] = 1
+        self.unexposed = self.reach @ design.assigned.astype(float) == 0
+        self.counts = self.per_stratum(self.reach)
+        self.chance = np.exp(
+            _sum_rows(self.counts, self.log_miss(self.counts.indices, self.counts.data))
+        )
+        # The others are left out of the statistic. Who they are depends on the design alone.
+        self.random = (self.chance > _NEGLIGIBLE) & (self.chance < 1)
+
+    def per_stratum(self, clusters: csr_array) -> csr_array:
+        """Count the clusters of each row by stratum."""
+        if self.design.stratum is None:
+            n_rows = clusters.shape[0]
+            sizes = np.diff(clusters.indptr).astype(float)
+            return as_rows(sizes, np.zeros(n_rows, dtype=int), np.arange(n_rows + 1), 1)
+        return pool_columns(clusters, self.design.stratum, self.design.n_strata)
+
+    def log_miss(self, stratum: IntArray, n: Array, fewer: int = 0) -> FloatArray:
+        """The log chance that a stratum's lottery, with ``fewer`` winners, misses n clusters."""
+        N = self.design.sizes[stratum]
+        spare = N - np.maximum(self.design.n_assigned[stratum] - fewer, 0)
+        missed = gammaln(spare + 1) - gammaln(np.maximum(spare - n, 0) + 1)
+        return np.where(n > spare, _LOG_ZERO, missed - (gammaln(N + 1) - gammaln(N - n + 1)))
+
+
+def covariance(
+    exposure: Exposure, free: BoolArray, calibration: str, max_memory_gb: float
+) -> tuple[csr_array, FloatArray]:
+    """V among the free units, and the row sums of all of V."""
+    design = exposure.design
+    # Only clusters whose treatment is random tie two units together.
+    shared = exposure.reach.copy()
+    shared.data *= np.repeat(exposure.random, np.diff(shared.indptr))
+    shared.data *= design.to_clusters(design.informative)[shared.indices]
+    shared.eliminate_zeros()
+    columns = shared.T.tocsr()
+
+    def check(n_pairs: float, n_free_pairs: float) -> None:
+        check_memory(
+            BYTES_PER_PASSING_PAIR * n_pairs + BYTES_PER_PAIR * n_free_pairs,
+            max_memory_gb,
+            what=f"The covariance of about {n_pairs:,.0f} pairs of overlapping neighbourhoods",
+            advice="Lower d_max, remove the hubs' ties from the graph, or use SpilloverBound",
+        )
+
+    n_pairs = estimate_entries(shared, columns)
+    check(n_pairs, 0)
+    if BYTES_PER_PAIR * n_pairs > 1e8 * min(max_memory_gb, 1):
+        check(n_pairs, estimate_entries(shared[free], shared[free].T.tocsr()))
+
+    if calibration == "chebyshev":
+        blocks = _poincare_blocks(exposure, shared, columns)
+    else:
+        blocks = _coin_flip_blocks(exposure, shared, columns, rescale=calibration == "corrected")
+    kept, row_sums, free_units, ones = [], [], np.flatnonzero(free), np.ones(len(free))
+    for rows, block in blocks:
+        row_sums.append(block @ ones)
+        kept.append(block[free[rows]][:, free_units])
+        check(0, sum(part.nnz for part in kept))
+    return csr_array(vstack(kept, format="csr")), np.concatenate(row_sums)
+
+
+def _coin_flip_blocks(
+    exposure: Exposure, shared: csr_array, columns: csr_array, *, rescale: bool
+) -> Iterator[tuple[slice, csr_array]]:
+    """V_ij = s_i·s_j·(Π 1/(1 − f) − 1), the product running over the clusters that i and j share.
+
+    s is π, or with ``rescale`` the value that makes V_ii the exact variance of Z_i, times
+    N_s/(N_s − 1) for the smallest stratum within reach.
+    """
+    design = exposure.design
+    cost = design.to_clusters(-np.log1p(-design.share * design.informative))
+    weighted = as_rows(cost[shared.indices], shared.indices, shared.indptr, design.n_clusters)
+    s = exposure.chance
+    if rescale:
+        counts = exposure.counts
+        extra = design.informative / np.maximum(design.sizes - 1, 1)
+        inflation = 1 + np.maximum.reduceat(extra[counts.indices], counts.indptr[:-1])
+        own = np.where(exposure.random, np.expm1(shared @ np.array(cost)), np.inf)
+        s = np.sqrt(inflation * s * (1 - s) / own)
+    for rows, block in row_blocks(weighted, columns):
+        np.expm1(block.data, out=block.data)
+        block.data *= s[block.indices]
+        block.data *= np.repeat(s[rows], np.diff(block.indptr))
+        yield rows, block
+
+
+def _poincare_blocks(
+    exposure: Exposure, shared: csr_array, columns: csr_array
+) -> Iterator[tuple[slice, csr_array]]:
+    """V_ij = Σ_s f_s·o_ijs·P(Z_i = Z_j = 1, with one winner fewer in stratum s).
+
+    o_ijs counts the clusters of stratum s that i and j share. V minus the true covariance is
+    positive semi-definite.
+    """
+    design = exposure.design
+    sizes = np.diff(shared.indptr)
+    if design.stratum is None:
+        unions = np.arange(min(2 * sizes.max(), design.n_clusters) + 1)
+        joint = design.share * np.exp(exposure.log_miss(np.zeros(1, dtype=int), unions, fewer=1))
+        for rows, block in row_blocks(shared, columns):
+            both = np.repeat(sizes[rows], np.diff(block.indptr)) + sizes[block.indices]
+            block.data *= joint[both - block.data.astype(int)]
+            yield rows, block
+        return
+
+    counts = exposure.per_stratum(shared)
+    for rows, block in row_blocks(shared, columns, max(BLOCK_ENTRIES // (1 + 2 * sizes.max()), 1)):
+        i = np.repeat(np.arange(rows.start, rows.stop), np.diff(block.indptr))
+        common = exposure.per_stratum(csr_array(shared[i].multiply(shared[block.indices])))
+        union = counts[i] + counts[block.indices] - common
+        log_all = exposure.log_miss(union.indices, union.data)
+        log_fewer = exposure.log_miss(union.indices, union.data, fewer=1)
+        log_joint = np.repeat(_sum_rows(union, log_all), np.diff(union.indptr))
+        union.data = design.share[union.indices] * np.exp(log_joint - log_all + log_fewer)
+        block.data = union.multiply(common) @ np.ones(design.n_strata)
+        yield rows, block
+
+
+def _sum_rows(pattern: csr_array, values: FloatArray) -> FloatArray:
+    """Sum ``values``, one for each stored entry of ``pattern``, along its rows."""
+    return as_rows(values, pattern.indices, pattern.indptr, pattern.shape[1]) @ np.ones(
+        pattern.shape[1]
+    )

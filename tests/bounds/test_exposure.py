@@ -1,0 +1,80 @@
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy.sparse import coo_array
+
+from monotone_sk import BoundWarning, ExposureBound, Network, SpilloverBound, TooLargeError
+from tests import cases, oracles
+
+
+@pytest.mark.parametrize("kind", [None, *cases.DESIGNS])
+@pytest.mark.parametrize("calibration", ["normal", "chebyshev"])
+def test_never_exceeds_enumeration(kind, calibration):
+    rng = np.random.default_rng(0)
+    found, exact = [], []
+    for _ in range(60):
+        x, y, ties, hops, design = cases.network_experiment(rng, kind)
+        direction = oracles.DIRECTIONS[rng.integers(4)]
+        X, Y = oracles.as_first_question(x, y, **direction)
+        alpha = 0.1 if calibration == "normal" else 0.45
+        bound = ExposureBound(alpha=alpha, calibration=calibration, **direction)
+        bound.fit(X, Y, graph=ties, **design)
+        accepts = partial(
+            oracles.exposure_accepts,
+            X=x,
+            reach=hops <= 1,
+            alpha=alpha,
+            calibration=calibration,
+            **design,
+        )
+        found.append(bound.lower_bound_)
+        exact.append(oracles.binary_bound(y, accepts))
+        assert bound.n_unexposed_ == oracles.unexposed(x, hops <= 1).sum()
+        if calibration == "normal":
+            theta = oracles.as_first_question(X, bound.worst_case_, **direction)[1]
+            assert accepts(theta[None])[0]
+            assert y.sum() - theta.sum() == bound.lower_bound_ + bound.gap_
+    assert np.all(np.array(found) <= exact)
+    assert sum(found) > (0.8 if calibration == "normal" else 0) * sum(exact)
+
+
+def test_exposure_follows_the_direction_of_ties():
+    ties = np.zeros((6, 6))
+    ties[0, [1, 2]] = ties[3, 0] = 1
+    X = np.arange(6) == 0
+    assert ExposureBound().fit(X, X, Network.from_adjacency(ties, directed=True)).n_unexposed_ == 3
+
+
+def test_sees_spillover_that_saturates():
+    rng = np.random.default_rng(1)
+    ends = rng.integers(3000, size=(2, 12_000))
+    ties = (coo_array((np.ones(12_000), tuple(ends)), shape=(3000, 3000)).tocsr() > 0).astype(int)
+    X, theta = rng.permutation(3000) < 450, rng.random(3000) < 0.1
+    Y = theta | (rng.random(3000) > 0.7**X * 0.8 ** ((ties + ties.T) @ X))
+    exposure = ExposureBound().fit(X, Y, ties)
+    spillover = SpilloverBound(sigma_K=2).fit(X, Y, ties)
+    assert 1.7 * spillover.lower_bound_ < exposure.lower_bound_ <= Y.sum() - theta.sum()
+    assert exposure.gap_ <= 1
+
+
+@pytest.mark.parametrize("calibration", ["corrected", "normal", "chebyshev"])
+def test_no_unexposed_unit_gives_a_weak_bound_and_says_so(calibration):
+    X = np.arange(10) < 4
+    with pytest.warns(BoundWarning, match="No unit is unexposed"):
+        bound = ExposureBound(calibration=calibration).fit(X, X, graph=np.zeros((10, 1)))
+    assert (bound.lower_bound_, bound.n_unexposed_) == (0, 0)
+
+
+@pytest.mark.parametrize("value", [0, 1])
+def test_constant_outcomes_give_zero(value):
+    bound = ExposureBound().fit(np.arange(30) % 7 == 0, np.full(30, value), np.arange(30)[:, None])
+    assert (bound.lower_bound_, bound.gap_) == (0, 0)
+
+
+def test_a_hub_that_would_not_fit_is_refused():
+    n = 100_000
+    star = coo_array((np.ones(n - 1), (np.zeros(n - 1, dtype=int), np.arange(1, n))), shape=(n, n))
+    X = np.arange(n) % 10 == 1
+    with pytest.raises(TooLargeError, match=r"overlapping neighbourhoods.*hubs"):
+        ExposureBound().fit(X, X, graph=star)
