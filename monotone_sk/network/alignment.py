@@ -41,7 +41,7 @@ def align(network: Network, n_units: int, index: Array | None) -> Network:
         return network
     wanted = np.arange(n_units) if index is None else index
     if _same(labels, wanted):
-        return network
+        return network if origin == "nodes" or is_range(labels) else network._arranged(labels, None)
     wanted = unique_labels(wanted, "the index of X")
     if origin == "nodes" and is_range(wanted):
         _check_size(network, n_units)

@@ -116,8 +116,8 @@ def _free_links(
     units = np.flatnonzero(free)
     searcher = space.searcher(min(radius, sys.float_info.max))
 
-    def find(block: IntArray) -> Neighbourhoods | None:
-        found = searcher(block)
+    def find(block: IntArray, enough: float) -> Neighbourhoods | None:
+        found = searcher(block, enough)
         if found is None:
             return None
         return found.where(free[found.indices] & (found.indices != block[found.rows]))

@@ -76,12 +76,16 @@ def as_labels(values: Any, name: str) -> Array:
         return labels.astype(np.int64)
     if labels.dtype.kind in "iu" and labels.max(initial=0) <= np.iinfo(np.int64).max:
         return labels.astype(np.int64)
+    if labels.dtype.kind == "M":
+        # Microseconds become datetime objects, where nanoseconds would become integers.
+        labels = labels.astype("datetime64[us]")
     return labels.astype(object)
 
 
 def _are_numbers(values: Array) -> bool:
+    kinds = set(map(type, values))
     number = (int, float, np.integer, np.floating)
-    return all(issubclass(kind, number) for kind in set(map(type, values)))
+    return kinds == {np.datetime64} or all(issubclass(kind, number) for kind in kinds)
 
 
 def factorize(labels: Array, name: str) -> tuple[Array, IntArray]:

@@ -24,12 +24,13 @@ class Distances(Space):
         """From ``matrix[i, j]``, the distance from i to j, which is infinite if there is none."""
         finite = np.isfinite(matrix.T)
         n_units = len(matrix)
-        columns = np.broadcast_to(np.arange(n_units, dtype=index_dtype(n_units)), matrix.shape)
+        units: IntArray = np.arange(n_units, dtype=index_dtype(n_units))
+        columns = np.broadcast_to(units, matrix.shape)
         indptr = offsets(finite.sum(axis=1))
         return cls(Neighbourhoods(indptr, columns[finite], matrix.T[finite], n_units))
 
     def searcher(self, d_max: float) -> Searcher:
-        def find(units: IntArray) -> Neighbourhoods | None:
+        def find(units: IntArray, enough: float) -> Neighbourhoods | None:
             n_listed = (self.table.indptr[units + 1] - self.table.indptr[units]).sum()
             if len(units) > 1 and n_listed > BLOCK_PAIRS:
                 return None
@@ -67,7 +68,7 @@ class Groups(Space):
     def searcher(self, d_max: float) -> Searcher:
         starts = offsets(self.sizes)
 
-        def find(units: IntArray) -> Neighbourhoods:
+        def find(units: IntArray, enough: float) -> Neighbourhoods:
             if d_max < 1:
                 sizes, indices = np.ones_like(units), units.astype(self.members.dtype)
             else:

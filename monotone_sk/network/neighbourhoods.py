@@ -120,5 +120,5 @@ class Neighbourhoods:
                 self.indptr.copy(), self.indices.copy(), self.distances.copy(), self.n_units
             )
         kept = np.flatnonzero(keep)
-        indptr = np.searchsorted(kept, self.indptr).astype(index_dtype(len(kept)))
+        indptr: IntArray = np.searchsorted(kept, self.indptr).astype(index_dtype(len(kept)))
         return Neighbourhoods(indptr, self.indices[kept], self.distances[kept], self.n_units)

@@ -106,19 +106,19 @@ class Hops(Space):
     def extent(self) -> tuple[float, float]:
         return 1.0, self.n_units
 
-    def _one_hop(self, units: IntArray) -> Neighbourhoods:
+    def _one_hop(self, units: IntArray, enough: float) -> Neighbourhoods:
         starts = self.indptr[units]
         sizes = self.indptr[units + 1] - starts
         indices = self.sources[ranges(starts, sizes)]
         distances = (indices != np.repeat(units, sizes)).astype(float)
         return Neighbourhoods(offsets(sizes), indices, distances, self.n_units)
 
-    def _breadth_first(self, n_hops: int, units: IntArray) -> Neighbourhoods | None:
+    def _breadth_first(self, n_hops: int, units: IntArray, enough: float) -> Neighbourhoods | None:
         shift = self.n_units.bit_length()
         mask = (1 << shift) - 1
         levels = [np.arange(len(units), dtype=np.int64) << shift | units]
         n_found = len(units)
-        while len(levels) <= n_hops and len(frontier := levels[-1]):
+        while len(levels) <= n_hops and n_found < enough and len(frontier := levels[-1]):
             tips = frontier & mask
             starts = self.indptr[tips]
             sizes = self.indptr[tips + 1] - starts
@@ -146,12 +146,20 @@ class Paths(Space):
     metric = "path length"
 
     def __init__(self, links: Neighbourhoods) -> None:
-        self.links = links
         self.n_units = links.n_units
+        # Shortest first in each row, so that a search reads only the ties that it can afford.
+        # SciPy sorts rows by an integer, and non-negative floats order as their bits do.
+        by_length = sparse.csr_array(
+            (links.indices, np.abs(links.distances).view(np.int64), links.indptr),
+            shape=(self.n_units, np.iinfo(np.int64).max),
+        )
+        by_length.sort_indices()
+        self.links = Neighbourhoods(
+            links.indptr, by_length.data, by_length.indices.view(float), self.n_units
+        )
 
     def searcher(self, d_max: float) -> Searcher:
-        short = self.links.distances <= d_max
-        return partial(_relax, self.links if short.all() else self.links.where(short), d_max)
+        return partial(_relax, self.links, d_max)
 
     def has_neighbours(self, d_max: float) -> bool:
         return bool(np.any(self.links.distances <= d_max))
@@ -164,27 +172,45 @@ class Paths(Space):
         return float(np.quantile(lengths, 0.01)) if len(lengths) else 1.0, float(lengths.sum())
 
 
-def _relax(links: Neighbourhoods, d_max: float, units: IntArray) -> Neighbourhoods | None:
+def _n_affordable(
+    links: Neighbourhoods, tips: IntArray, so_far: FloatArray, d_max: float
+) -> IntArray:
+    """How many of each tip's ties keep its path within ``d_max``, by bisection."""
+    starts = links.indptr[tips].astype(np.int64)
+    low, high = starts.copy(), links.indptr[tips + 1].astype(np.int64)
+    undecided = np.flatnonzero(low < high)
+    # Most tips are at the rim and can afford nothing, so try the shortest tie first.
+    middle = low[undecided]
+    while len(undecided):
+        fits = so_far[undecided] + links.distances[middle] <= d_max
+        low[undecided[fits]] = middle[fits] + 1
+        high[undecided[~fits]] = middle[~fits]
+        undecided = undecided[low[undecided] < high[undecided]]
+        middle = (low[undecided] + high[undecided]) // 2
+    return low - starts
+
+
+def _relax(
+    links: Neighbourhoods, d_max: float, units: IntArray, enough: float
+) -> Neighbourhoods | None:
     shift = links.n_units.bit_length()
     mask = (1 << shift) - 1
     pairs = np.arange(len(units), dtype=np.int64) << shift | units
     best = np.zeros(len(units))
     frontier, so_far = pairs, best
-    while len(frontier):
+    while len(frontier) and len(pairs) < enough:
         tips = frontier & mask
-        starts = links.indptr[tips]
-        sizes = links.indptr[tips + 1] - starts
+        sizes = _n_affordable(links, tips, so_far, d_max)
         if len(units) > 1 and len(pairs) + sizes.sum() > 4 * BLOCK_PAIRS:
             return None
-        steps = ranges(starts, sizes)
+        steps = ranges(links.indptr[tips], sizes)
         lengths = np.repeat(so_far, sizes) + links.distances[steps]
-        near = np.flatnonzero(lengths <= d_max)
-        reached = np.repeat(frontier - tips, sizes)[near] | links.indices[steps[near]]
+        reached = np.repeat(frontier - tips, sizes) | links.indices[steps]
 
         order = np.argsort(reached)
         reached = reached[order]
         first = np.flatnonzero(run_starts(reached))
-        reached, lengths = reached[first], np.minimum.reduceat(lengths[near[order]], first)
+        reached, lengths = reached[first], np.minimum.reduceat(lengths[order], first)
 
         slots = np.searchsorted(pairs, reached)
         nearest = np.minimum(slots, len(pairs) - 1)

@@ -30,8 +30,10 @@ class Points(Space):
         points, radius = self._cartesian(), self._radius(d_max)
         tree = _tree(points)
 
-        def find(units: IntArray) -> Neighbourhoods | None:
-            centres = points[units]
+        def find(units: IntArray, enough: float) -> Neighbourhoods | None:
+            centres, reach = points[units], radius
+            if enough < self.n_units:
+                reach = min(radius, tree.query(centres, k=[int(enough) + 1])[0].max() * (1 + 1e-9))
             if len(units) > 1 and len(units) * self.n_units > BLOCK_PAIRS:
                 probes = centres[::_PROBE_STRIDE]
                 sizes = tree.query_ball_point(probes, radius, return_length=True)
@@ -39,7 +41,7 @@ class Points(Space):
                     return None
             # One centre a leaf lets the search prune as tightly as a query for each would.
             pairs = cKDTree(centres, leafsize=1).sparse_distance_matrix(
-                tree, radius, output_type="ndarray"
+                tree, reach, output_type="ndarray"
             )
             distances = self._distance(pairs["v"])
             near = distances <= d_max

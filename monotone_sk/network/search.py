@@ -19,8 +19,11 @@ BLOCK_PAIRS = 2**20
 _FIRST_SAMPLE = 32
 _ENOUGH_TO_ACCEPT = 512
 
-Searcher = Callable[[IntArray], Neighbourhoods | None]
-"""Finds the neighbourhoods of some units, or gives None to ask for fewer at a time."""
+Searcher = Callable[[IntArray, float], Neighbourhoods | None]
+"""Finds the neighbourhoods of some units, or gives None to ask for fewer at a time.
+
+The second argument is a number of pairs that is enough: past it, the search may stop early.
+"""
 
 
 class Space(ABC):
@@ -102,7 +105,7 @@ def _blocks(searcher: Searcher, units: IntArray, n_pairs: float) -> Iterator[Nei
     start, step = 0, usual
     while start < len(units):
         chosen = units[start : start + step]
-        block = searcher(chosen)
+        block = searcher(chosen, np.inf)
         if block is None:
             step = max(1, len(chosen) // 4)
             continue
@@ -117,6 +120,7 @@ def _estimate_pairs(searcher: Searcher, units: IntArray, n_units: int, budget: B
     if n_asked * n_units <= BLOCK_PAIRS:
         return 0.0
     rng = np.random.default_rng(0)
+    _refuse_if_far_too_large(searcher, rng.choice(units, 16), n_asked, n_units, budget)
     n_sampled, mean = _FIRST_SAMPLE, 1.0
     while n_sampled < n_asked:
         sample = units[np.sort(rng.choice(n_asked, n_sampled, replace=False))]
@@ -131,3 +135,20 @@ def _estimate_pairs(searcher: Searcher, units: IntArray, n_units: int, budget: B
             break
         n_sampled *= 4
     return mean * n_asked if n_asked > _FIRST_SAMPLE else 0.0
+
+
+def _refuse_if_far_too_large(
+    searcher: Searcher, probes: IntArray, n_asked: int, n_units: int, budget: Budget
+) -> None:
+    """Refuse without finishing any search, since one that spans a large network takes seconds.
+
+    In a request that fits, at most 1 unit in 20 has 20 times its share of the budget. The
+    chance that 8 of 16 random probes do is under one in a million.
+    """
+    enough = 20 * budget.max_memory_gb * 1e9 / (BYTES_PER_PAIR * budget.overhead * n_asked)
+    if enough > n_units:
+        return
+    found = (searcher(probe, enough) for probe in probes[:, np.newaxis])
+    sizes = np.array([len(each.indices) for each in found if each is not None])
+    if np.count_nonzero(sizes >= enough) >= 8:
+        budget.check(float(f"{sizes.mean() * n_asked:.2g}"), "upwards of ")
