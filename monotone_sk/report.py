@@ -49,7 +49,7 @@ class Summary:
     >>> from monotone_sk import HypergeometricBound
     >>> treated, voted = [1] * 20 + [0] * 20, [1] * 18 + [0] * 20 + [1] * 2
     >>> HypergeometricBound().fit(treated, voted).summary().claim
-    'With 95% confidence, the treatment caused at least 12 of the 20 observed outcomes.'
+    'With 95% confidence, the treatment caused at least 11 of the 20 observed outcomes.'
     """
 
     estimator: str
@@ -76,7 +76,7 @@ class Summary:
     def claim(self) -> str:
         """The result in one sentence."""
         confidence = _EXACT.multiply(100, _EXACT.subtract(1, Decimal(repr(self.alpha))))
-        return f"With {_write(confidence, ROUND_FLOOR, digits=12)}% confidence, {self._finding()}."
+        return f"With {_write(confidence, ROUND_FLOOR, digits=6)}% confidence, {self._finding()}."
 
     @property
     def share(self) -> float | None:

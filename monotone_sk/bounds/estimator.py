@@ -141,7 +141,7 @@ class ExperimentEstimator(BaseEstimator):
 
     def _clear(self) -> None:
         for name in list(vars(self)):
-            fitted = name.endswith("_") and not name.startswith("_")
+            fitted = name.endswith("_") and not name.startswith("__")
             if fitted or name in ("_summary", "_fingerprint", "_cautions"):
                 delattr(self, name)
 

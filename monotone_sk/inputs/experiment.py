@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray
-from .columns import check_same_index, index_of
+from ..network import Network
+from .columns import check_same_index
 from .design import Design
+from .graph import read_graph
 from .labels import read_design
 from .values import read_amounts, read_binary_outcomes, read_max_outcome, read_treatment
-
-if TYPE_CHECKING:
-    from ..network import Network
 
 
 @dataclass(frozen=True)
@@ -96,10 +95,5 @@ def read_experiment(
             "the most that an outcome could be, as one number or one per unit."
         )
     design = read_design(treated, strata, clusters)
-    network = None
-    if needs_graph:
-        from ..network import as_network
-
-        index = index_of(X)
-        network = as_network(graph, n_units, None if index is None else index.to_numpy())
+    network = read_graph(graph, X, Y, n_units) if needs_graph else None
     return Experiment(treated, outcomes, max_outcome, design, network)

@@ -216,7 +216,8 @@ def _check_names(name: str, labels: Any, values: Array, names: list[Any]) -> Non
             raise ValueError(
                 f"{name} has both {show(twin)} and {show(label)}, which look like one label but "
                 "would count as two. Give the labels one type and strip stray spaces, as in "
-                f"{name}.astype(str).str.split().str.join(' '), or rename one if they really differ."
+                f"{name}.astype(str).str.split().str.join(' '), or rename one if they "
+                "really differ."
             )
 
 

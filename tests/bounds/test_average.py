@@ -1,0 +1,65 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from monotone_sk import (
+    AverageEffectBound,
+    ExposureBound,
+    HypergeometricBound,
+    SpilloverBound,
+    TTestBound,
+)
+from monotone_sk.exceptions import BoundWarning
+
+WORMS = Path(__file__).parents[3] / "shared" / "data" / "worms" / "schools.csv"
+PLACE = np.arange(120)
+X = np.random.default_rng(0).random(60).repeat(2) < 0.5
+Y = X ^ (PLACE % 11 == 0)
+
+
+@pytest.mark.skipif(not WORMS.exists(), reason="the worms data are not here")
+def test_worms():
+    schools = pd.read_csv(WORMS)
+    bound = AverageEffectBound(TTestBound(effect="decrease")).fit(
+        schools["group"] == 1, schools["infected_who_elig"], max_outcome=schools["surveyed_elig"]
+    )
+    assert bound.lower_bound_ == pytest.approx(8.818, abs=5e-4)
+
+
+@pytest.mark.parametrize("kind", [HypergeometricBound, TTestBound, SpilloverBound, ExposureBound])
+def test_it_adds_two_bounds_at_half_of_alpha(kind):
+    data = {"graph": PLACE[:, None], "max_outcome": 1, "strata": PLACE // 60}
+    if kind is not HypergeometricBound:
+        data["clusters"] = PLACE // 2
+    estimator = kind(alpha=0.2)
+    average = AverageEffectBound(estimator).fit(X, Y, **data)
+    halves = [
+        kind(alpha=0.1, counterfactual=world).fit(X, Y, **data).lower_bound_
+        for world in ("control", "treatment")
+    ]
+    assert [average.control_.lower_bound_, average.treatment_.lower_bound_] == halves
+    assert average.lower_bound_ == average.score(X, Y) == sum(halves) / 120 > 0
+    assert (average.n_strata_, average.summary().alpha) == (2, 0.2)
+    assert vars(estimator) == vars(kind(alpha=0.2))
+
+
+def test_a_warning_from_both_halves_is_given_once():
+    with pytest.warns(BoundWarning, match="one arm only") as caught:
+        AverageEffectBound(HypergeometricBound()).fit(X, Y, strata=PLACE < 2)
+    assert [w.filename for w in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "message"),
+    [
+        (HypergeometricBound(alpha=0.95), r"0\.05 was probably meant"),
+        (TTestBound(), "max_outcome is required"),
+        (HypergeometricBound, "must be an instance"),
+        (AverageEffectBound(TTestBound()), "must be an instance of a bound on a total"),
+    ],
+)
+def test_refusals(estimator, message):
+    with pytest.raises(ValueError, match=message):
+        AverageEffectBound(estimator).fit(X, Y)

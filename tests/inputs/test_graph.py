@@ -1,0 +1,52 @@
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from monotone_sk.inputs.experiment import read_experiment
+from monotone_sk.network import Network
+
+X = np.arange(40) % 2
+ORDER = np.random.default_rng(0).permutation(40)
+TIES = nx.to_numpy_array(nx.barabasi_albert_graph(40, 2, seed=0))
+
+
+def sizes(graph, treated=X, outcomes=X):
+    network = read_experiment(treated, outcomes, graph, needs_graph=True).network
+    return network.neighbourhoods(1).sizes.tolist()
+
+
+@pytest.mark.parametrize(
+    "index", [list("abcd"), [3, 1, 0, 2], pd.MultiIndex.from_product([["n", "s"], [1, 2]])]
+)
+def test_the_graph_follows_the_index_of_x(index):
+    treated = pd.Series([1, 0, 1, 0], index=index)
+    a, b, c, d = treated.index
+    assert sizes(nx.Graph([(c, d), (c, b), (c, a)]), treated, treated) == [2, 2, 4, 2]
+
+
+def test_a_missing_graph():
+    with pytest.raises(ValueError, match="graph is missing"):
+        sizes(None)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array, sparse.coo_matrix, np.ndarray.tolist])
+def test_rows_shuffled_without_their_columns(form):
+    with pytest.raises(ValueError, match="WholeExperiment"):
+        sizes(form(TIES[ORDER]))
+
+
+def test_one_way_ties_are_not_taken_for_a_shuffle():
+    assert sizes(np.triu(TIES)[ORDER][:, ORDER]) == sizes(TIES[ORDER][:, ORDER])
+    grid = nx.to_numpy_array(nx.grid_2d_graph(5, 8))
+    assert sizes(np.tril(grid)) == sizes(grid)
+    assert sorted(sizes(np.eye(40, k=1)[ORDER][:, ORDER])) == [2, 2] + [3] * 38
+
+
+def test_an_index_that_only_y_kept():
+    outcomes = pd.Series(X, index=ORDER)
+    with pytest.raises(ValueError, match="X has no index"):
+        sizes(nx.from_numpy_array(TIES), outcomes=outcomes)
+    assert sizes(TIES, outcomes=outcomes) == sizes(TIES)
+    assert sizes(Network.from_adjacency(TIES, nodes=ORDER), outcomes=outcomes) == sizes(TIES)

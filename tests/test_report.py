@@ -1,0 +1,107 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from monotone_sk import AverageEffectBound, BoundSearch, HypergeometricBound, SpilloverBound
+from monotone_sk.report import Summary
+
+X = np.arange(40) < 20
+Y = X ^ (np.arange(40) % 10 == 0)
+SUMMARY = Summary(
+    estimator="Some",
+    parameters={},
+    method="a test",
+    guarantee="exact",
+    alpha=0.05,
+    effect="increase",
+    counterfactual="control",
+    binary=True,
+    lower_bound=1200,
+    counterfactual_bound=600,
+    observed_total=1800,
+    n_units=5000,
+    n_treated=2500,
+    n_clusters=5000,
+)
+
+
+def text(summary):
+    return " ".join(str(summary).split())
+
+
+@pytest.mark.parametrize(
+    ("effect", "counterfactual", "binary", "counts"),
+    [
+        ("increase", "control", "caused at least 1,200 of the 1,800", "treatment raised the total"),
+        ("decrease", "control", "prevented at least 1,200 outcomes", "treatment lowered the total"),
+        ("increase", "treatment", "would add at least 1,200 outcomes", "everybody would raise"),
+        ("decrease", "treatment", "also prevent at least 1,200 of the", "everybody would lower"),
+    ],
+)
+def test_the_claim_in_each_direction(effect, counterfactual, binary, counts):
+    summary = replace(SUMMARY, effect=effect, counterfactual=counterfactual)
+    assert binary in summary.claim
+    assert counts in replace(summary, binary=False).claim
+    side = "most" if (effect == "increase") == (counterfactual == "control") else "least"
+    assert f"a total of at {side} 600" in text(summary)
+
+
+@pytest.mark.parametrize(
+    ("value", "written"),
+    [(12.999, "12.99"), (0.00012349, "0.0001234"), (1234567.899, "1,234,567.89"), (100.0, "100")],
+)
+def test_the_bound_is_rounded_down(value, written):
+    assert replace(SUMMARY, binary=False, lower_bound=value).claim.endswith(f"least {written}.")
+
+
+def test_everything_else_is_rounded_toward_the_weaker_claim():
+    assert "66.6% of the observed total" in text(SUMMARY)
+    assert "at most 600.01" in text(replace(SUMMARY, counterfactual_bound=600.001))
+    assert replace(SUMMARY, alpha=1e-7).claim.startswith("With 99.9999% confidence")
+    assert replace(SUMMARY, alpha=0.05 / 3).claim.startswith("With 98.3333% confidence")
+
+
+def test_zero_and_negative_bounds():
+    assert "no evidence of no effect" not in text(SUMMARY)
+    nothing = replace(SUMMARY, lower_bound=0, observed_total=0)
+    assert "A bound of 0 is no evidence of no effect" in text(nothing)
+    assert nothing.share is None
+    assert "lowered the number of outcomes by at most 3." in replace(SUMMARY, lower_bound=-3).claim
+
+
+def test_design_and_guarantee():
+    assert "one lottery over units" in text(SUMMARY)
+    blocked = text(replace(SUMMARY, n_strata=4, n_clusters=1000, guarantee="approximate"))
+    assert "each of 4 strata, over 1,000 whole clusters" in blocked
+    assert "approximate: wrong at most 5% of the time in large samples" in blocked
+
+
+def test_html_escapes_labels():
+    strata = ["<script>"] * 2 + ["b"] * 38
+    html = HypergeometricBound().fit(X, Y, strata=strata).summary()._repr_html_()
+    assert "&lt;script&gt;" in html
+    assert "<script>" not in html
+
+
+def test_it_describes_the_fit_and_not_later_settings():
+    bound = HypergeometricBound().fit(X, Y)
+    before = bound.summary().to_dict()
+    assert bound.set_params(alpha=0.2, effect="decrease").summary().to_dict() == before
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        SpilloverBound(alpha=np.float32(0.25), sigma_K=np.inf, directions=np.eye(3)),
+        AverageEffectBound(HypergeometricBound()),
+        BoundSearch(SpilloverBound(), {"estimator": [SpilloverBound()], "d_max": np.arange(2)}),
+    ],
+)
+def test_the_dict_is_strict_json(estimator):
+    summary = estimator.fit(X, Y, graph=np.arange(40)[:, None]).summary()
+    facts = summary.to_dict()
+    assert json.loads(json.dumps(facts, allow_nan=False)) == facts
+    assert (facts["lower_bound"], facts["claim"]) == (estimator.lower_bound_, summary.claim)
+    assert max(map(len, str(summary).splitlines())) <= 88
