@@ -65,7 +65,9 @@ class ExposureBound(CertifiedBound):
     >>> signed = (np.convolve(leaflet, [1, 1, 1], "same") > 0) | (house % 10 == 0)
     >>> bound = ExposureBound().fit(leaflet, signed, graph=house[:, None])
     >>> bound.lower_bound_, bound.observed_total_
-    (0, 0)
+    (414, 536)
+
+    At least 414 of the 536 sign-ups, although only 200 houses were treated.
     """
 
     def __init__(

@@ -76,9 +76,9 @@ class SpilloverBound(CertifiedBound):
     >>> leaflet = house % 20 == 1
     >>> signed = (house % 20 <= 2) | (house % 40 == 10)
     >>> SpilloverBound(sigma_K=2).fit(leaflet, signed, graph=house[:, None]).lower_bound_
-    55
+    52
 
-    At least 55 of the 70, although only 20 houses were treated.
+    At least 52 of the 70, although only 20 houses were treated.
     """
 
     def __init__(

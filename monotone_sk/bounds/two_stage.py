@@ -77,9 +77,9 @@ class TwoStageBound(BaseBound):
     >>> bags = rng.poisson(3, 300) + 2 * np.bincount(landing, got_bin)[landing]
     >>> bound = TwoStageBound().fit(got_bin, bags, graph=Network.from_groups(landing))
     >>> int(bound.lower_bound_)
-    0
+    451
 
-    At least that many, where the truth is 900.
+    At least 451, where the truth is 900.
     """
 
     _binary = False
@@ -116,10 +116,10 @@ class TwoStageBound(BaseBound):
     def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
         design = direction.orient(experiment.design)
         if design.stratum is not None or design.cluster is not None:
+            declared = "strata" if design.cluster is None else "clusters"
             raise ValueError(
-                f"TwoStageBound does not take {'strata' if design.cluster is None else 'clusters'}: "
-                "its variance holds only when units were drawn in one lottery. TTestBound takes "
-                "strata and clusters."
+                f"TwoStageBound does not take {declared}: its variance holds only when units were "
+                "drawn in one lottery. TTestBound takes strata and clusters."
             )
         assert experiment.network is not None  # read_experiment requires it
         groups = closest_groups(

@@ -113,7 +113,7 @@ def _one_block(
     n_options = np.where(top[first] > floor[first], copies + 1, 1)
     kind, n_dropped = _enumerate(n_options)
     n_kept, top, floor = copies[kind] - n_dropped, top[first[kind]], floor[first[kind]]
-    s, q = n_kept * top + n_dropped * floor, n_kept * top**2 + n_dropped * floor**2
+    s, q = top * n_kept + floor * n_dropped, top**2 * n_kept + floor**2 * n_dropped
 
     def decode(choice: IntArray) -> IntArray:
         unit_kind, rank = _enumerate(copies)

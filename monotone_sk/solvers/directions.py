@@ -70,11 +70,11 @@ class InnerHull:
 
         variances = of_pairs(V) + share * (1 - share) * self._spread[below, above]
         pair = np.argmax(self.test.limit(variances, count, count) - of_pairs(T))
-        w = np.zeros(len(k))
+        w: FloatArray = np.zeros(len(k))
         w[[below[pair], above[pair]]] = 1 - share[pair], share[pair]
         w = self._improve(w, count, k, T, V)
 
-        variance = w @ V + w @ self._spread @ w / 2
+        variance = float(w @ V + w @ self._spread @ w / 2)
         totals = sum(w[i] * self.points[i].totals for i in np.flatnonzero(w))
         tangent = self.test.statistic.tangent(np.asarray(totals))
         eta = self.test.variance_price(variance, count)
@@ -88,12 +88,12 @@ class InnerHull:
     ) -> FloatArray:
         """Maximize the margin over all mixtures with this count, starting from ``w``."""
         spread = self._spread
-        _, slope = self.test.line(w @ V + w @ spread @ w / 2, count)
+        _, slope = self.test.line(float(w @ V + w @ spread @ w / 2), count)
         scale = np.ptp(T) + slope * np.sqrt(V.max()) + 1e-300
 
         def loss(w: FloatArray) -> tuple[float, FloatArray]:
             pull = spread @ w
-            sd = self.test.safe_sd(w @ V + w @ pull / 2)
+            sd = self.test.safe_sd(float(w @ V + w @ pull / 2))
             return (w @ T - slope * sd) / scale, (T - slope * (V + pull) / (2 * sd)) / scale
 
         rows = np.array([np.ones(len(k)), (k - count) / k.max()])

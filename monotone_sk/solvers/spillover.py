@@ -54,7 +54,7 @@ class SpilloverStatistic(Statistic):
         # Σ t_s = Σθ, so the totals cannot all stay at the tangent as Σθ moves (Cauchy–Schwarz).
         informative = design.informative.all()
         self._to_count = np.sqrt(N / self.c) if informative else np.zeros(len(N))
-        self._curvature = 1 / (self._to_count @ self._to_count) if informative else 0.0
+        self._curvature = 1 / float(self._to_count @ self._to_count) if informative else 0.0
 
     def moments(self, theta: BoolArray) -> tuple[float, FloatArray]:
         g = self.form.G.T @ theta.astype(float)

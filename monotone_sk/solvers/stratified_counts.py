@@ -63,7 +63,7 @@ def _largest_split(
         return largest_total(int(N[0]), int(n[0]), c, most, alpha)
     if N.max() == 2:
         # Here `low` is 0 or 1.
-        n_splittable = np.count_nonzero(high)
+        n_splittable = int(np.count_nonzero(high))
         return largest_accepted(lambda K: _pairs_accept(K, n_splittable, c, alpha), c, most)
     splits = _Splits(N, n, low, high)
     return largest_accepted(lambda K: splits.accept(K, c, alpha), c, most)

@@ -11,7 +11,7 @@ from tests import datasets, oracles
 
 def enumerate_limit(X, Y, cap, direction, alpha, strata=None):
     """The worst limit on Σθ over every integer θ."""
-    reference = X == (direction["counterfactual"] == "treatment")
+    reference = (direction["counterfactual"] == "treatment") == X
     above = oracles.theta_is_above(**direction)
     other_end = np.where(reference, cap if above else 0, Y)
     thetas = oracles.box(np.minimum(Y, other_end), np.maximum(Y, other_end))
