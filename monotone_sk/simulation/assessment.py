@@ -1,0 +1,126 @@
+"""How a bound did over many simulated experiments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import BoolArray, FloatArray, IntArray
+
+_FIGURES = {
+    "coverage": "coverage",
+    "share_recovered": "recovered",
+    "positive_rate": "positive",
+    "warning_rate": "warned",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    """One estimator's bounds beside the truth, as `assess` returns them.
+
+    Each figure has a Monte Carlo standard error, under its name plus ``_se``. That of a rate is 0
+    when every repeat agrees; the true rate may then still differ by about ``3 / n_repeats``.
+
+    Attributes
+    ----------
+    bounds : ndarray of shape (n_repeats,)
+        The ``lower_bound_`` of each repeat.
+    truths : ndarray of shape (n_repeats,)
+        The true value of what it bounds.
+    warned : ndarray of shape (n_repeats,)
+        Whether the fit had any warning.
+    seeds : ndarray of shape (n_repeats,)
+        ``simulate(random_state=seeds[i])`` gives repeat i again.
+    """
+
+    bounds: FloatArray
+    truths: FloatArray
+    warned: BoolArray
+    seeds: IntArray
+
+    @property
+    def n_repeats(self) -> int:
+        """The number of experiments."""
+        return len(self.bounds)
+
+    @property
+    def coverage(self) -> float:
+        """How often the bound was at most the truth. It should be at least 1 − alpha."""
+        return float(np.mean(self.bounds <= self.truths))
+
+    @property
+    def coverage_se(self) -> float:
+        return self._rate_se(self.coverage)
+
+    @property
+    def share_recovered(self) -> float:
+        """The mean bound over the mean truth; NaN where there was never an effect."""
+        return float(self.bounds.sum() / self.truths.sum()) if self.truths.any() else math.nan
+
+    @property
+    def share_recovered_se(self) -> float:
+        if not self.truths.any():
+            return math.nan
+        residuals = self.bounds - self.share_recovered * self.truths  # the delta method
+        return float(residuals.std(ddof=1) / math.sqrt(self.n_repeats) / self.truths.mean())
+
+    @property
+    def positive_rate(self) -> float:
+        """How often the bound was above 0: the power or, with no effect, the error rate."""
+        return float(np.mean(self.bounds > 0))
+
+    @property
+    def positive_rate_se(self) -> float:
+        return self._rate_se(self.positive_rate)
+
+    @property
+    def warning_rate(self) -> float:
+        """How often the fit had a warning."""
+        return float(np.mean(self.warned))
+
+    @property
+    def warning_rate_se(self) -> float:
+        return self._rate_se(self.warning_rate)
+
+    def to_dict(self) -> dict[str, float]:
+        """The figures and their standard errors, by name."""
+        names = [figure + suffix for figure in _FIGURES for suffix in ("", "_se")]
+        return {name: getattr(self, name) for name in ["n_repeats", *names]}
+
+    def __repr__(self) -> str:
+        return _table({"": self})
+
+    def _rate_se(self, rate: float) -> float:
+        return math.sqrt(rate * (1 - rate) / self.n_repeats)
+
+
+class Comparison(dict[Hashable, Assessment]):
+    """A dict of the `Assessment` of each estimator on the same draws. It prints as a table."""
+
+    def to_dict(self) -> dict[Hashable, dict[str, float]]:
+        """The figures of each estimator, as ``pandas.DataFrame`` takes them."""
+        return {name: assessment.to_dict() for name, assessment in self.items()}
+
+    def __repr__(self) -> str:
+        return _table(self) if self else "Comparison()"
+
+
+def _table(assessments: Mapping[Hashable, Assessment]) -> str:
+    rows = [["", *_FIGURES.values()]]
+    for name, assessment in assessments.items():
+        rows.append([str(name), *(_cell(assessment, figure) for figure in _FIGURES)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ]
+    n_repeats = next(iter(assessments.values())).n_repeats
+    return "\n".join([f"{n_repeats:,} simulated experiments (± one standard error)", *lines])
+
+
+def _cell(assessment: Assessment, figure: str) -> str:
+    value, error = getattr(assessment, figure), getattr(assessment, f"{figure}_se")
+    return "no effect" if math.isnan(value) else f"{value:.1%} ± {100 * error:.1f}"

@@ -1,0 +1,99 @@
+"""Randomize a treatment over units, clusters and strata."""
+
+from __future__ import annotations
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._typing import BoolArray, IntArray
+from ..inputs.columns import show, show_some
+from ..inputs.design import Design
+from ..inputs.labels import factorize, read_partitions
+
+
+def plan_lottery(n_units: int, n_treated: Any, strata: Any, clusters: Any) -> Design:
+    """The design that treats ``n_treated``, with nobody drawn yet."""
+    blocks, groups = read_partitions(strata, clusters, n_units)
+    n_clusters = n_units if groups is None else len(groups.sizes)
+    sizes = np.array([n_clusters]) if blocks is None else blocks.sizes
+    things = "units" if groups is None else "clusters"
+
+    if not hasattr(n_treated, "items"):
+        n_assigned = _apportion(_count("n_treated", n_treated, n_clusters, things), sizes)
+    elif strata is None:
+        raise ValueError(
+            "n_treated has a value for each stratum, but there are no strata. Pass strata=, or "
+            "one number."
+        )
+    else:
+        names = (blocks or factorize("strata", strata)).names
+        n_assigned = _count_each(dict(n_treated.items()), list(names), sizes, things)
+
+    design = Design(
+        np.zeros(n_clusters, dtype=bool),
+        None if groups is None else groups.codes,
+        None if blocks is None else blocks.codes,
+        sizes,
+        n_assigned,
+    )
+    if not design.informative.any():
+        raise ValueError(
+            f"n_treated gives {n_assigned.sum():,} treated of {n_clusters:,} {things}"
+            f"{'' if blocks is None else ', and no stratum with both arms'}. An experiment needs "
+            f"treated and untreated {things} to compare."
+        )
+    return design
+
+
+def draw_treatment(design: Design, rng: np.random.Generator) -> BoolArray:
+    """Run the lottery, without replacement, and say whether each unit is treated."""
+    if design.n_strata > 1:
+        return design.to_units(design.redrawn(rng).assigned)
+    # One lottery needs no shuffle of everybody, which is slow for millions of units.
+    assigned = np.zeros(design.n_clusters, dtype=bool)
+    assigned[rng.choice(design.n_clusters, design.n_assigned[0], replace=False)] = True
+    return design.to_units(assigned)
+
+
+def expected_treated(design: Design) -> float:
+    """The mean number of treated units. It varies only if clusters differ in size."""
+    if design.cluster is None:
+        return float(design.n_assigned.sum())
+    return float(design.share @ design.stratum_totals(np.bincount(design.cluster)))
+
+
+def _count(name: str, value: Any, size: int, things: str) -> int:
+    """Read an integer as a count, and any other number as a share of ``size``."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        if isinstance(value, Integral) and 0 <= int(value) <= size:
+            return int(value)
+        if not isinstance(value, Integral) and 0 <= float(value) <= 1:
+            return round(float(value) * size)
+    raise ValueError(
+        f"{name}={show(value)} is not allowed: {name} must be an integer, which counts {things} "
+        f"(there are {size:,}), or a float from 0 to 1, which is a share of them."
+    )
+
+
+def _count_each(wanted: dict[Any, Any], names: list[Any], sizes: IntArray, things: str) -> IntArray:
+    known = set(names)
+    absent = [name for name in names if name not in wanted]
+    unknown = [name for name in wanted if name not in known]
+    if absent or unknown:
+        problem = f"lacks {show_some(absent)}" if absent else f"also has {show_some(unknown)}"
+        raise ValueError(f"n_treated must have one entry for each stratum, but it {problem}.")
+    return np.array(
+        [
+            _count(f"n_treated[{show(name)}]", wanted[name], int(size), things)
+            for name, size in zip(names, sizes, strict=True)
+        ]
+    )
+
+
+def _apportion(total: int, sizes: IntArray) -> IntArray:
+    """Share out a total in proportion to the sizes. The largest remainders get what is left."""
+    counts, remainders = np.divmod(total * sizes.astype(np.int64), sizes.sum())
+    counts[np.argsort(-remainders, kind="stable")[: total - counts.sum()]] += 1
+    return counts

@@ -1,0 +1,172 @@
+"""Fit bounds on many simulated experiments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any, overload
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from tqdm import tqdm
+
+from ..bounds.estimator import ExperimentEstimator
+from ..inputs.parameters import check_flag, check_number
+from .assessment import Assessment, Comparison
+from .experiment import SimulatedExperiment
+from .settings import RandomState, read_random_state
+
+Simulate = Callable[..., SimulatedExperiment]
+
+_TRUTH = {"control": "A", "treatment": "A_remaining", "both": "average_effect"}
+_SIMULATE = (
+    "simulate must be a function that takes random_state= and returns a SimulatedExperiment, "
+    "such as functools.partial(make_network_experiment, graph, n_treated=100)."
+)
+
+
+@overload
+def assess(
+    estimator: ExperimentEstimator,
+    simulate: Simulate,
+    *,
+    n_repeats: int = ...,
+    n_jobs: int | None = ...,
+    random_state: RandomState = ...,
+    progress: bool = ...,
+) -> Assessment: ...
+
+
+@overload
+def assess(
+    estimator: Mapping[Any, ExperimentEstimator],
+    simulate: Simulate,
+    *,
+    n_repeats: int = ...,
+    n_jobs: int | None = ...,
+    random_state: RandomState = ...,
+    progress: bool = ...,
+) -> Comparison: ...
+
+
+def assess(
+    estimator: Any,
+    simulate: Simulate,
+    *,
+    n_repeats: int = 100,
+    n_jobs: int | None = None,
+    random_state: RandomState = None,
+    progress: bool = False,
+) -> Assessment | Comparison:
+    """Measure how often a bound is right, and how much it finds, on simulated experiments.
+
+    Each bound is held against the truth of its own question: the experiment's ``A``, its
+    ``A_remaining`` for ``counterfactual="treatment"``, or its ``average_effect`` for an
+    `AverageEffectBound`. It is fitted with the experiment's graph, strata and clusters. Its
+    warnings are counted, not shown.
+
+    Parameters
+    ----------
+    estimator : bound, AverageEffectBound, BoundSearch, or a dict of them
+        It is cloned, and must have ``effect="increase"``. Those in a dict see the same draws.
+    simulate : callable
+        ``simulate(random_state=seed)`` returns a `SimulatedExperiment`. Fix a generator's other
+        settings with `functools.partial`.
+    n_repeats : int, default=100
+        The number of experiments, at least 2.
+    n_jobs : int, optional
+        How many to run at once, on joblib's current backend; -1 uses every core. Neither changes
+        the results.
+    random_state : int, Generator or RandomState, optional
+        An integer gives the same results every time.
+    progress : bool, default=False
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Assessment or Comparison
+        For a dict of estimators, a dict of assessments under the same keys.
+
+    Examples
+    --------
+    Among 500 households of four, would 100 flyers be enough to show an effect?
+
+    >>> from functools import partial
+    >>> import numpy as np
+    >>> from monotone_sk import Network, SpilloverBound
+    >>> from monotone_sk.simulation import assess, make_network_experiment
+    >>> homes = Network.from_groups(np.arange(2000) // 4)
+    >>> plan = partial(make_network_experiment, homes, n_treated=100)
+    >>> result = assess(SpilloverBound(sigma_K=2), plan, n_repeats=20, random_state=0)
+    >>> result.positive_rate, round(result.share_recovered, 1)
+    (1.0, 0.8)
+
+    Yes: all 20 experiments showed one, and their bounds proved about 80% of it.
+    """
+    several = isinstance(estimator, Mapping)
+    named = dict(estimator) if several else {None: estimator}
+    if not named:
+        raise ValueError("estimator is an empty dict, but there must be a bound to assess.")
+    for each in named.values():
+        _check_estimator(each)
+    if not callable(simulate):
+        raise ValueError(f"simulate={simulate!r} is not allowed: {_SIMULATE}")
+    check_number("n_repeats", n_repeats, low=2, integer=True)
+    check_flag("progress", progress)
+    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and not (whole and n_jobs):
+        raise ValueError(
+            f"n_jobs={n_jobs!r} is not allowed: n_jobs must be None, a number of workers, or -1 "
+            "for every core."
+        )
+
+    # Seeds are dealt here, so it does not matter who runs which repeat.
+    seeds = read_random_state(random_state).choice(2**32, n_repeats, replace=False)
+    estimators = [clone(each) for each in named.values()]
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # The backend can only return everything at the end.
+        parallel = Parallel(n_jobs=n_jobs)
+    repeats = parallel(delayed(_repeat)(estimators, simulate, seed) for seed in seeds.tolist())
+    if progress:
+        repeats = tqdm(repeats, total=n_repeats, desc="assess", unit="experiment")
+    by_estimator = np.array(list(repeats), dtype=float).transpose(1, 2, 0)
+    results = Comparison(
+        (name, Assessment(bounds, truths, warned > 0, seeds))
+        for name, (bounds, truths, warned) in zip(named, by_estimator, strict=True)
+    )
+    return results if several else results[None]
+
+
+def _check_estimator(estimator: Any) -> None:
+    if not isinstance(estimator, ExperimentEstimator):
+        raise ValueError(
+            f"estimator={estimator!r} is not allowed: it must be an instance of a bound, such as "
+            "SpilloverBound(), an AverageEffectBound, a BoundSearch, or a dict of those."
+        )
+    bound: Any = estimator
+    while hasattr(bound, "estimator"):
+        bound = bound.estimator
+    if getattr(bound, "effect", None) == "decrease":
+        raise ValueError(
+            "effect='decrease' cannot be assessed, since a simulated treatment only ever causes "
+            "outcomes. Preventing an outcome is causing its absence, so assess "
+            "effect='increase' with baseline set to 1 minus the outcome's rate."
+        )
+
+
+def _repeat(
+    estimators: list[ExperimentEstimator], simulate: Simulate, seed: int
+) -> list[tuple[float, float, int]]:
+    """The bound, the truth and the number of warnings of each estimator, on one experiment."""
+    experiment = simulate(random_state=seed)
+    if not isinstance(experiment, SimulatedExperiment):
+        raise ValueError(f"simulate returned a {type(experiment).__name__}, but {_SIMULATE}")
+    rows = []
+    for estimator in map(clone, estimators):
+        # `fit` would emit the warnings, and filters that silence them are not thread-safe.
+        estimator._fit(X=experiment.X, Y=experiment.Y, **experiment.fit_params)
+        truth = getattr(experiment, _TRUTH[estimator.summary().counterfactual])
+        rows.append((estimator.lower_bound_, truth, len(estimator.warnings_)))
+    return rows

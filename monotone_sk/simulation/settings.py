@@ -1,0 +1,61 @@
+"""Check the settings that the generators share."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._typing import FloatArray
+from ..inputs.columns import locate, show_some
+from ..inputs.parameters import check_number
+from ..inputs.values import read_amounts
+
+RandomState = int | np.random.Generator | np.random.RandomState | None
+
+
+def read_random_state(random_state: Any) -> np.random.Generator:
+    """A generator that never touches NumPy's global state."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**32, size=4, dtype=np.uint32))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return np.random.default_rng(random_state)
+    whole = isinstance(random_state, Integral) and not isinstance(random_state, bool)
+    if whole and random_state >= 0:
+        return np.random.default_rng(int(random_state))
+    raise ValueError(
+        f"random_state={random_state!r} is not allowed: random_state must be None, an integer "
+        "that is at least 0, or a NumPy Generator or RandomState."
+    )
+
+
+def is_column(value: Any) -> bool:
+    """Whether a setting was given for each unit."""
+    return (
+        hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+    )
+
+
+def check_lengths(n_units: int, **settings: Any) -> None:
+    """Refuse a setting that is given for each unit, but not for as many as there are."""
+    for name, value in settings.items():
+        if is_column(value) and len(value) != n_units:
+            raise ValueError(
+                f"{name} has {len(value):,} rows, but the experiment has {n_units:,} units. Pass "
+                "one value per unit, in one column."
+            )
+
+
+def read_baseline(baseline: Any, n_units: int) -> FloatArray:
+    """The chance of the outcome with nobody treated: 0-d, or one per unit."""
+    if not is_column(baseline):
+        check_number("baseline", baseline, low=0, high=1)
+        return np.asarray(baseline, dtype=float)
+    rates = read_amounts("baseline", baseline, n_units).astype(float, copy=False)
+    if (above := rates > 1).any():
+        raise ValueError(
+            f"baseline has {show_some(rates[above])} ({locate(baseline, above)}), but it is the "
+            "chance of the outcome, so it must be from 0 to 1. Divide percentages by 100."
+        )
+    return rates

@@ -1,0 +1,172 @@
+"""The paper's simulated experiment on a square grid."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._typing import BoolArray
+from ..inputs.columns import check_same_index
+from ..inputs.parameters import check_number
+from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
+from ..network import Network
+from ..network.points import Points
+from .experiment import SimulatedExperiment, as_column
+from .footprint import Footprint
+from .lottery import draw_treatment, expected_treated, plan_lottery
+from .settings import RandomState, check_lengths, read_baseline, read_random_state
+
+PAPER_EFFECT = 12.5
+_BYTES_PER_UNIT = 24
+_BYTES_PER_REACHED_CELL = 64
+
+
+def make_spatial_experiment(
+    side: int = 300,
+    *,
+    n_treated: Any = 50,
+    baseline: Any = 600 / 300**2,
+    sigma_h: float = 3.0,
+    d_max_h: float | None = None,
+    effect_per_treatment: float | None = None,
+    C: float | None = None,
+    active: float = 0.5,
+    strata: Any = None,
+    clusters: Any = None,
+    random_state: RandomState = None,
+    max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
+) -> SimulatedExperiment:
+    """Simulate treatments that cause outcomes around them, on a square grid.
+
+    Treated units are drawn without replacement. Each treatment is active with chance ``active``.
+    An active one converts each unit at a distance d of at most ``d_max_h``, its own included,
+    with chance ``min(1, C * exp(-d**2 / sigma_h**2))``, independently. The defaults are the
+    paper's: 50 treatments, 600 outcomes without them, and 625 more with them, on average.
+
+    Parameters
+    ----------
+    side : int, default=300
+        The grid has ``side**2`` units, 1 apart. Unit i is at ``divmod(i, side)``.
+    n_treated : int, float or dict, default=50
+        How many units to treat, or what share; with ``clusters``, how many clusters. One number
+        is spread over the strata in proportion. A dict gives a count or share for each stratum.
+    baseline : float or array-like of shape (side**2,), default=600/90000
+        The chance of the outcome with nobody treated.
+    sigma_h : float, default=3.0
+        The width of the effect; ``inf`` makes it flat.
+    d_max_h : float, optional
+        The reach of the effect; 0 means no spillover. By default, ``3 * sigma_h``.
+    effect_per_treatment : float, optional
+        Solve for the C at which the mean of A is this many outcomes per treated unit. It is 12.5
+        unless ``C`` is given. See Notes.
+    C : float, optional
+        The height of the effect, instead of ``effect_per_treatment``.
+    active : float, default=0.5
+        The chance that a treatment has any effect.
+    strata, clusters : array-like of shape (side**2,), optional
+        Labels of the blocks to randomize within, and of the groups to treat as a whole.
+    random_state : int, Generator or RandomState, optional
+        An integer gives the same experiment every time.
+    max_memory_gb : float, default=4.0
+        A grid that would take more is refused.
+
+    Returns
+    -------
+    SimulatedExperiment
+        The data, the true θ and A, and the C that was used.
+
+    Notes
+    -----
+    The solution for C allows for inactive treatments, units that have the outcome anyway, the
+    edges of the grid, and overlap between treatments. It takes each unit to be treated by its own
+    coin flip, at the design's overall share. So C depends neither on the draw nor on the strata
+    and clusters, and designs can be compared on one effect. A design that puts treatments close
+    together makes them overlap more, and then has a smaller A.
+
+    Examples
+    --------
+    Fifty posters each win 12.5 customers nearby, on average. How many can be proved?
+
+    >>> from monotone_sk import SpilloverBound
+    >>> from monotone_sk.simulation import make_spatial_experiment
+    >>> town = make_spatial_experiment(random_state=0)
+    >>> bound = SpilloverBound(sigma_K=3, d_max=9).fit(town.X, town.Y, graph=town.graph)
+    >>> town.A, round(bound.lower_bound_ / town.A, 1)
+    (577, 0.7)
+
+    These posters won 577, and the bound proves about 70% of them.
+    """
+    check_number("side", side, low=2, integer=True)
+    check_number("sigma_h", sigma_h, low=0, closed="right")
+    d_max_h = 3 * sigma_h if d_max_h is None else d_max_h
+    check_number("d_max_h", d_max_h, low=0)
+    check_number("active", active, low=0, high=1)
+    check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
+    effect = _read_effect(effect_per_treatment, C)
+    rng = read_random_state(random_state)
+
+    footprint = Footprint(int(side), float(sigma_h), float(d_max_h))
+    n_units, width = footprint.side**2, 2 * footprint.radius
+    reached = (min(side, 3 * width) + width) * (footprint.side + width)
+    check_memory(
+        n_units * _BYTES_PER_UNIT + reached * _BYTES_PER_REACHED_CELL,
+        max_memory_gb,
+        what=f"A grid of {side:,} × {side:,} units with d_max_h={d_max_h:g}",
+        advice="Lower side (the grid has side² units) or d_max_h",
+    )
+    per_unit = {"baseline": baseline, "strata": strata, "clusters": clusters}
+    check_lengths(n_units, **per_unit)
+    check_same_index(**per_unit)
+    rates = read_baseline(baseline, n_units)
+    design = plan_lottery(n_units, n_treated, strata, clusters)
+    if C is None:
+        C = footprint.solve(effect, expected_treated(design), active, rates)
+
+    theta = rng.random(n_units) < rates
+    treated = draw_treatment(design, rng)
+    outcomes = _treat(treated, theta, footprint, C, active, rng)
+    # The other units' treatments act independently, so adding them to Y gives the joint law.
+    treat_everybody = partial(_treat, ~treated, outcomes, footprint, C, active, rng.integers(2**63))
+    return SimulatedExperiment(
+        X=as_column(treated),
+        Y=as_column(outcomes),
+        graph=_grid(footprint.side),
+        theta=as_column(theta),
+        _treat_everybody=treat_everybody,
+        strata=strata,
+        clusters=clusters,
+        C=float(C),
+    )
+
+
+def _read_effect(effect_per_treatment: Any, C: Any) -> float:
+    if C is not None:
+        if effect_per_treatment is not None:
+            raise ValueError(
+                f"effect_per_treatment={effect_per_treatment!r} and C={C!r} both set the size of "
+                "the effect. Pass one of them."
+            )
+        check_number("C", C, low=0, closed="left")
+    if effect_per_treatment is None:
+        return PAPER_EFFECT
+    check_number("effect_per_treatment", effect_per_treatment, low=0, closed="left")
+    return float(effect_per_treatment)
+
+
+def _treat(
+    treated: BoolArray, before: BoolArray, footprint: Footprint, C: float, active: float, seed: Any
+) -> BoolArray:
+    """The outcomes once these units are treated as well."""
+    rng = np.random.default_rng(seed)
+    sources = treated.copy()
+    sources[treated] = rng.random(np.count_nonzero(treated)) < active
+    return before | footprint.strike(sources, C, rng)
+
+
+def _grid(side: int) -> Network:
+    points = np.empty((side, side, 2))
+    points[..., 0], points[..., 1] = np.ogrid[:side, :side]
+    # Network.from_coordinates would check and copy them, which doubles the memory.
+    return Network(Points(points.reshape(-1, 2), "euclidean"))
