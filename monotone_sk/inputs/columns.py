@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array, BoolArray
-
-_MOST_SHOWN = 5
+from ..network.checks import show, show_some
 
 
 def index_of(column: Any) -> Any:
@@ -83,25 +82,6 @@ def read_column(name: str, column: Any, n_units: int | None = None) -> Array:
     return values
 
 
-def is_missing(value: Any) -> bool:
-    """Whether a Python object stands for no value: None, NaN, NaT, NA or blank text."""
-    if isinstance(value, str | bytes):
-        return not value.strip()
-    if isinstance(value, tuple):
-        return any(map(is_missing, value))
-    try:
-        return value is None or bool(value != value)
-    except TypeError:  # pandas.NA has no truth value
-        return True
-
-
-def find_missing(values: Array) -> BoolArray:
-    """Mark the entries that hold no value."""
-    if values.dtype.kind in "OUST":
-        return np.fromiter(map(is_missing, values), dtype=bool, count=len(values))
-    return values != values
-
-
 def refuse_missing(name: str, column: Any, missing: BoolArray) -> None:
     """Raise if any entry is missing, saying how many and where."""
     if missing.any():
@@ -122,16 +102,3 @@ def locate(column: Any, marked: BoolArray) -> str:
     if index is None:
         return f"at position{'s' * (len(rows) != 1)} {show_some(rows)}"
     return f"at index {show_some(index[rows])}"
-
-
-def show(value: Any) -> str:
-    """Write a value as the user would type it."""
-    plain = isinstance(value, np.generic) and value.dtype.kind not in "mM"
-    return repr(value.item() if plain else value)
-
-
-def show_some(values: Any) -> str:
-    """List the first few values, and count the rest."""
-    listed = ", ".join(show(value) for value in values[:_MOST_SHOWN])
-    rest = len(values) - _MOST_SHOWN
-    return f"{listed} and {rest:,} more" if rest > 0 else listed

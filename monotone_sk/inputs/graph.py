@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ..network import Network, as_network
-from .columns import index_of, show_some
+from ..network.checks import show_some
+from .columns import index_of
 
 
 def read_graph(graph: Any, X: Any, Y: Any, n_units: int) -> Network:

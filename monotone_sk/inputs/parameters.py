@@ -2,38 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from numbers import Integral, Real
-from typing import Any, Literal
+from numbers import Real
+from typing import Any
 
-import numpy as np
+from ..network.checks import check_flag, check_number
 
-
-def check_number(
-    name: str,
-    value: Any,
-    *,
-    low: float,
-    high: float = math.inf,
-    closed: Literal["both", "left", "right", "neither"] = "both",
-    integer: bool = False,
-) -> None:
-    """Refuse anything but a number from ``low`` to ``high``; ``closed`` says which ends count."""
-    low_counts, high_counts = closed in ("both", "left"), closed in ("both", "right")
-    if isinstance(value, Integral if integer else Real) and not isinstance(value, bool):
-        number: Any = value
-        # NaN fails every comparison.
-        above = number > low or (low_counts and number == low)
-        below = number < high or (high_counts and number == high)
-        if above and below:
-            return
-    rule = f"at least {low:g}" if low_counts else f"above {low:g}"
-    if high < math.inf:
-        rule += f" and at most {high:g}" if high_counts else f" and below {high:g}"
-    finite = "finite " if high == math.inf and not high_counts else ""
-    kind = "an integer" if integer else f"a {finite}number"
-    raise ValueError(f"{name}={value!r} is not allowed: {name} must be {kind} that is {rule}.")
+__all__ = ["check_alpha", "check_choice", "check_flag", "check_number"]
 
 
 def check_choice(name: str, value: Any, options: Sequence[str]) -> None:
@@ -41,12 +16,6 @@ def check_choice(name: str, value: Any, options: Sequence[str]) -> None:
     if not (isinstance(value, str) and value in options):
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name}={value!r} is not allowed: {name} must be one of {listed}.")
-
-
-def check_flag(name: str, value: Any) -> None:
-    """Refuse anything but True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name}={value!r} is not allowed: {name} must be True or False.")
 
 
 def check_alpha(alpha: Any) -> None:

@@ -13,7 +13,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray
-from .columns import find_missing, locate, read_column, refuse_missing, show, show_some
+from ..network.checks import find_missing, show, show_some
+from .columns import locate, read_column, refuse_missing
 
 LARGEST_OUTCOME = 2**53
 """Beyond this, floating point cannot tell neighbouring integers apart."""
@@ -33,6 +34,13 @@ def read_treatment(X: Any) -> BoolArray:
     if treated is None:
         refuse_missing("X", X, find_missing(values))
         levels = np.unique(values)
+        if 0 in levels and 1 in levels:
+            other = (values != 0) & (values != 1)
+            raise ValueError(
+                f"X must be 0/1, but it also has {show_some(np.unique(values[other]))} "
+                f"({locate(X, other)}). Correct those cells, or remove them if they are a total. "
+                "If they are further arms, say which arms count as treated, as in X > 0."
+            )
         raise ValueError(
             f"X must be 0/1, with 1 for a treated unit, but its values are {show_some(levels)}. "
             f"Say which value means treated: pass X == {show(levels[-1])}, if that is the one."

@@ -13,11 +13,11 @@ from .labels import (
     examples,
     is_range,
     is_shuffled_range,
-    locate,
-    near_miss,
     unique_labels,
 )
 from .network import Network
+from .numbering import locate
+from .spelling import near_miss
 
 
 def in_own_order(network: Network) -> Network:
@@ -40,9 +40,9 @@ def align(network: Network, n_units: int, index: Array | None) -> Network:
         _check_size(network, n_units)
         return network
     wanted = np.arange(n_units) if index is None else index
-    if _same(labels, wanted):
+    # The first comparison saves reading the index; dates compare equal only once they are read.
+    if _same(labels, wanted) or _same(labels, wanted := unique_labels(wanted, "the index of X")):
         return network if origin == "nodes" or is_range(labels) else network._arranged(labels, None)
-    wanted = unique_labels(wanted, "the index of X")
     if origin == "nodes" and is_range(wanted):
         _check_size(network, n_units)
         if is_shuffled_range(labels):
@@ -112,7 +112,8 @@ def _mismatch(network: Network, labels: Array, wanted: Array, has_index: bool) -
     else:
         advice = f"X is indexed {examples(wanted)}. Use the same ids in both"
     if network._origin == "rows":
-        advice += ", or pass the graph's values as an array if the rows are in the same order"
+        # A bare array of latitudes and longitudes would be measured in degrees.
+        advice += ", or, if the rows are in the same order, build the Network from bare arrays"
     elif is_range(wanted):
         advice += ", or build a Network with nodes= listing the ids in the order of the rows"
     return f"{problem} {advice}. Remove any units outside the experiment. {FOLD_ADVICE}"

@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, FloatArray, IntArray
+from .checks import find_missing
 from .labels import (
     as_labels,
-    check_spelling,
     examples,
-    factorize,
-    is_missing,
-    locate,
-    near_miss,
     unique_labels,
 )
+from .numbering import locate, number
+from .spelling import check_spelling, near_miss
 from .tables import as_numbers, column, find_column, header_advice, is_frame, named_column
 
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"), ("ego", "alter"))
@@ -69,11 +67,11 @@ def read_networkx(graph: Any, nodes: Any, weight: Any) -> Edges:
     own = unique_labels(list(graph), "the nodes of the graph")
     labels = own if nodes is None else unique_labels(nodes, "nodes")
     positions = _positions(own, labels, "the graph")
-    number = dict(zip(graph, positions.tolist(), strict=True))
+    position_of = dict(zip(graph, positions.tolist(), strict=True))
     attribute = "weight" if weight is True else weight
     rows = list(graph.edges(data=attribute) if attribute else graph.edges())
     sources, targets = (
-        np.fromiter(map(number.__getitem__, map(itemgetter(end), rows)), dtype=np.int64)
+        np.fromiter(map(position_of.__getitem__, map(itemgetter(end), rows)), dtype=np.int64)
         for end in (0, 1)
     )
     if not attribute:
@@ -135,7 +133,7 @@ def _row_columns(edges: Any, weight: Any, name: str) -> list[Array]:
 
 def _without_empty_rows(columns: list[Array], name: str) -> list[Array]:
     """A row with nothing in it names no tie; a row with one end only is a mistake."""
-    missing = [is_missing(values) for values in columns]
+    missing = [find_missing(values) for values in columns]
     empty = np.logical_and.reduce(missing)
     broken = np.flatnonzero((missing[0] | missing[1]) & ~empty)
     if len(broken):
@@ -160,7 +158,8 @@ def _lengths(values: Array, name: str) -> FloatArray:
 
 
 def _numbered(ends: Array, lengths: FloatArray | None, nodes: Any, name: str) -> Edges:
-    labels, codes = factorize(ends, name)
+    found = number(ends, name)
+    labels, codes = found.names, found.codes
     if nodes is None:
         check_spelling(labels, name)
     else:

@@ -10,9 +10,10 @@ from scipy import sparse
 
 from .._typing import Array
 from .alignment import align, in_own_order
+from .checks import find_missing
 from .coordinates import cartesian_columns, geographic_columns, read_points
 from .edges import end_columns, is_networkx, read_edges
-from .labels import FOLD_ADVICE, is_missing
+from .labels import FOLD_ADVICE
 from .matrices import adjacency_space, has_matrix_labels, looks_like_distances, read_matrix
 from .network import Network
 from .paths import graph_space
@@ -149,7 +150,7 @@ def _from_edge_frame(frame: Any) -> Network:
 
 
 def _has_zero(values: Array) -> bool:
-    return bool(np.any(values[~is_missing(values)] == 0))
+    return bool(np.any(values[~find_missing(values)] == 0))
 
 
 def _from_array(graph: Any, n_units: int | None) -> Network:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 import sys
 from itertools import chain, combinations
-from numbers import Integral
 
 import numpy as np
 
 from .._typing import BoolArray, FloatArray, IntArray
 from ..memory import DEFAULT_MAX_MEMORY_GB
+from .checks import check_number
 from .lookups import Groups
 from .neighbourhoods import Neighbourhoods
-from .network import Network, check_memory_limit
+from .network import Network
 from .paths import shortest_links
 from .search import BLOCK_PAIRS, Budget, Space, search
 
@@ -58,10 +58,9 @@ def closest_groups(
     >>> closest_groups(street, 2).tolist()
     [[0, 2], [1, 3]]
     """
-    if isinstance(group_size, bool) or not isinstance(group_size, Integral) or group_size < 1:
-        raise ValueError(f"group_size={group_size!r} must be a whole number of at least 1.")
+    check_number("group_size", group_size, low=1, integer=True)
+    check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
     size, space = int(group_size), network._space
-    max_memory_gb = check_memory_limit(max_memory_gb)
     if isinstance(space, Groups):
         return _given_groups(space, size)
     if size == 1:
@@ -69,7 +68,7 @@ def closest_groups(
 
     priority = np.random.default_rng(0).random(space.n_units)
     free = np.ones(space.n_units, dtype=bool)
-    groups = [np.empty((0, size), dtype=np.int64)]
+    groups: list[IntArray] = [np.empty((0, size), dtype=np.int64)]
     if space.n_units < size:
         return groups[0]
     short, longest = space.extent()

@@ -13,14 +13,14 @@ from .labels import (
     as_labels,
     examples,
     is_range,
-    locate,
-    near_miss,
     unique_labels,
 )
 from .lookups import Distances
 from .neighbourhoods import Neighbourhoods
+from .numbering import locate
 from .paths import Hops, graph_space
 from .search import Space
+from .spelling import near_miss
 from .tables import as_numbers, is_frame, row_labels
 
 
@@ -94,8 +94,9 @@ def has_matrix_labels(frame: Any) -> bool:
     if not hasattr(frame, "iloc"):
         return False
     columns = {str(label).strip() for label in frame.columns}
+    exact = set(frame.columns)
     rows = as_labels(frame.index.dropna(), "the index of graph")[: 2 * len(columns)]
-    shared = sum(str(label).strip() in columns for label in rows)
+    shared = sum(label in exact or str(label).strip() in columns for label in rows)
     return 2 * shared > min(frame.shape) and (frame.shape[1] > 3 or len(frame) == frame.shape[1])
 
 

@@ -5,22 +5,24 @@ from __future__ import annotations
 import copy
 import sys
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 
 from .._typing import Array, FloatArray, IntArray
 from ..memory import DEFAULT_MAX_MEMORY_GB
+from .checks import check_flag, check_number
 from .coordinates import read_points
 from .edges import read_edges, read_networkx
-from .labels import as_labels, check_spelling, examples, factorize, locate
+from .labels import as_labels, examples
 from .lookups import Groups
 from .matrices import adjacency_space, distance_space, read_matrix
 from .neighbourhoods import Neighbourhoods
+from .numbering import locate, number
 from .paths import graph_space
 from .points import Points
 from .search import Budget, Space, search
+from .spelling import check_spelling
 from .tables import row_labels
 
 Origin = Literal["nodes", "graph", "rows", "edges"]
@@ -62,7 +64,7 @@ class Network:
     --------
     >>> friends = Network.from_edges([("ann", "bo"), ("bo", "cy")], nodes=["ann", "bo", "cy", "di"])
     >>> friends
-    <Network of 4 units, metric 'hops', labelled 'ann', 'bo', 'cy', ...>
+    <Network of 4 units, metric 'hops', labelled 'ann', 'bo', 'cy' and 1 more>
 
     Within two hops, each of the three friends has all three, and Di has only herself:
 
@@ -105,9 +107,11 @@ class Network:
         >>> Network.from_adjacency([[0, 1, 0], [0, 0, 1], [0, 0, 0]])
         <Network of 3 units, metric 'hops'>
         """
-        weighted = weight is not None and _check_flag(weight, "weight")
+        if weight is not None:
+            check_flag("weight", weight)
+        check_flag("directed", directed)
         matrix, labels = read_matrix(A, nodes, "A")
-        space = adjacency_space(matrix, weighted, _check_flag(directed, "directed"), "A")
+        space = adjacency_space(matrix, bool(weight), directed, "A")
         return cls(space, labels, "graph" if nodes is None else "nodes")
 
     @classmethod
@@ -133,8 +137,9 @@ class Network:
         >>> Network.from_networkx(nx.path_graph(3))
         <Network of 3 units, metric 'hops', labelled 0, 1, 2>
         """
+        check_flag("directed", directed)
         sources, targets, lengths, labels = read_networkx(G, nodes, weight)
-        if _check_flag(directed, "directed") and not G.is_directed():
+        if directed and not G.is_directed():
             raise ValueError(
                 "directed=True, but G is undirected, so its edges have no direction to follow. "
                 "Pass a DiGraph, or leave out directed=."
@@ -178,12 +183,11 @@ class Network:
         >>> sorted(roads.neighbourhoods(3, units=[0]).distances.tolist())
         [0.0, 2.0, 2.5]
         """
+        check_flag("directed", directed)
         sources, targets, lengths, labels = read_edges(
             edges, nodes, source, target, weight, "edges"
         )
-        space = graph_space(
-            sources, targets, lengths, len(labels), _check_flag(directed, "directed")
-        )
+        space = graph_space(sources, targets, lengths, len(labels), directed)
         return cls(space, labels, "edges" if nodes is None else "nodes")
 
     @classmethod
@@ -247,9 +251,9 @@ class Network:
                 f"labels is a {type(labels).__name__}, but must list the group of each unit in "
                 "order. Pass a list, or a pandas Series indexed by unit."
             )
-        groups, codes = factorize(as_labels(labels, "labels"), "labels")
-        check_spelling(groups, "labels")
-        return cls(Groups(codes), row_labels(labels, "labels"), "rows")
+        groups = number(as_labels(labels, "labels"), "labels")
+        check_spelling(groups.names, "labels")
+        return cls(Groups(groups.codes), row_labels(labels, "labels"), "rows")
 
     @property
     def n_units(self) -> int:
@@ -305,8 +309,9 @@ class Network:
         [0, 1, 2]
         """
         reach, units = _check_distance(d_max), self._check_units(units)
+        check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
         budget = Budget(
-            check_memory_limit(max_memory_gb),
+            float(max_memory_gb),
             f"The neighbourhoods of {len(units):,} units within d_max={d_max:g}",
             _SMALLER.get(self.metric, "Lower d_max (check that it is in the network's units)"),
         )
@@ -395,23 +400,7 @@ def _read_only(array: Array) -> Array:
     return view
 
 
-def _check_flag(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name}={value!r} must be True or False.")
-    return bool(value)
-
-
 def _check_distance(d_max: Any) -> float:
     """``d_max`` as a finite float, so that units out of reach are never within it."""
-    if isinstance(d_max, bool) or not isinstance(d_max, Real) or not float(d_max) >= 0:
-        raise ValueError(f"d_max={d_max!r} must be a number of at least 0, or inf for no limit.")
+    check_number("d_max", d_max, low=0)
     return min(float(d_max), sys.float_info.max)
-
-
-def check_memory_limit(max_memory_gb: Any) -> float:
-    """``max_memory_gb`` as a positive float."""
-    if not isinstance(max_memory_gb, Real) or not float(max_memory_gb) > 0:
-        raise ValueError(
-            f"max_memory_gb={max_memory_gb!r} must be a positive number, or inf for no limit."
-        )
-    return float(max_memory_gb)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, FloatArray
-from .labels import as_vector, examples, is_missing, unique_labels
+from .checks import find_missing
+from .labels import as_vector, examples, unique_labels
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*,\d+\s*")
 
@@ -43,6 +44,7 @@ def named_column(frame: Any, label: Any, argument: str, name: str) -> Any:
     if found is None:
         raise ValueError(
             f"{argument}={label!r} is not a column of {name}. Choose from {list(frame.columns)}."
+            + header_advice(frame)
         )
     return found
 
@@ -91,7 +93,7 @@ def as_numbers(values: Any, name: str) -> FloatArray:
     if array.dtype.kind not in "OUST":
         raise ValueError(f"{name} holds values of type {array.dtype}. Give real numbers.")
     flat = array.astype(object).ravel()
-    flat[is_missing(flat)] = np.nan
+    flat[find_missing(flat)] = np.nan
     text = [value for value in flat if isinstance(value, str | bytes)]
     if text:
         raise ValueError(f"{name} holds text where numbers are needed{_text_advice(text)}")

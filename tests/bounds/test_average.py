@@ -1,7 +1,4 @@
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
 import pytest
 
 from monotone_sk import (
@@ -13,15 +10,15 @@ from monotone_sk import (
 )
 from monotone_sk.exceptions import BoundWarning
 
-WORMS = Path(__file__).parents[3] / "shared" / "data" / "worms" / "schools.csv"
+from .. import datasets
+
 PLACE = np.arange(120)
 X = np.random.default_rng(0).random(60).repeat(2) < 0.5
 Y = X ^ (PLACE % 11 == 0)
 
 
-@pytest.mark.skipif(not WORMS.exists(), reason="the worms data are not here")
 def test_worms():
-    schools = pd.read_csv(WORMS)
+    schools = datasets.read("worms/schools")
     bound = AverageEffectBound(TTestBound(effect="decrease")).fit(
         schools["group"] == 1, schools["infected_who_elig"], max_outcome=schools["surveyed_elig"]
     )

@@ -206,6 +206,7 @@ def test_untidy_files_that_are_clear(text):
         ("x;y\n1;1,200\n0;1\n", "thousands=','"),
         ("x;y\n1; \n0;1\n", "Y has 1 missing value"),
         ("x;y\n1;2\n0;1\nTotal;3\n", r"not a number: 'Total' \(at index 2\)"),
+        ("x;y\n1;2\n0;1\n1;1\n2;4\n", r"also has 2 \(at index 3\).*a total"),
         ("x;y\nyes ;2\nno;1\n", "stray spaces"),
     ],
 )

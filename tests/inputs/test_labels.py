@@ -43,6 +43,10 @@ def test_labels_of_any_type(labels):
     assert found.sizes.tolist() == [2, 1, 3]
 
 
+def test_names_that_only_resemble_each_other():
+    assert len(factorize("strata", ["1.1", "1.10", "07", "7", "v2", "v2.0", "a", "A"]).names) == 8
+
+
 def test_labels_that_cannot_be_sorted():
     assert factorize("strata", ["a", 7, "a", (1, 2)]).codes.tolist() == [0, 1, 0, 2]
 

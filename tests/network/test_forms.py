@@ -109,8 +109,9 @@ def test_forms_of_one_graph(graph):
         pd.MultiIndex.from_arrays([NAMES, SHUFFLE]).to_numpy(),
         np.array([1, "a", (2, 3), 4.5, "b", 0, frozenset()], dtype=object),
         pd.date_range("2020", periods=N).to_numpy().astype("datetime64[ns]"),
+        np.array(SHUFFLE).astype("timedelta64[D]").astype("timedelta64[ns]"),
     ],
-    ids=["text", "shuffled", "large", "fractions", "tuples", "mixed", "dates"],
+    ids=["text", "shuffled", "large", "fractions", "tuples", "mixed", "dates", "durations"],
 )
 def test_labels_are_matched_to_the_index(labels):
     ties = [(labels[i], labels[j]) for i, j in TIES]
@@ -303,6 +304,12 @@ def located(**columns):
         (edge_frame([("a", " b")]), NAMES, "stray spaces"),
         (edge_frame([("a", "b"), ("b ", "c")]), NAMES, "stray spaces"),
         (edge_frame([(1, 2), (3, None)]), None, "missing source or target, at position 1"),
+        (edge_frame([("a b", "Zoe\u0308")]), np.array(["a b", "Zo\xeb", *"cdefg"]), "normalize"),
+        (edge_frame([("a\xa0b", "c")]), np.array(["a b", *"bcdefg"]), "differ in their spaces"),
+        (edge_frame([("a", "b\x00")]), NAMES, "written differently"),
+        (read("source,target\n#REF!,1\n1,2\n"), None, "'#REF!' makes pandas read its whole"),
+        (read("source,target\n-,-\n1,2\n"), None, "'-' makes pandas read its whole"),
+        (read("source,target\ninf,1\n"), None, "1 infinite label.*position 0"),
         (edge_frame([(2.0**60, 1)]), None, "as floats"),
         (edge_frame([(0, 1, 0)], ["source", "target", "weight"]), None, "has zeros"),
         (edge_frame(columns="ab"), None, "do not say what it holds"),
@@ -352,6 +359,7 @@ def test_tiny_square_arrays_are_ties_only_when_binary():
         (lambda: Network.from_edges(np.array(TIES).T), r"shape is \(2, 5\)"),
         (lambda: Network.from_edges([(0, 1, -1)], weight=True), "negative"),
         (lambda: Network.from_edges(edge_frame(), weight="km"), "not a column"),
+        (lambda: Network.from_edges(read("a;b;km\n0;1;2\n"), weight="km"), "sep=';'"),
         (lambda: Network.from_edges(edge_frame(), source="source"), "both, or neither"),
         (lambda: Network.from_edges(edge_frame(ROADS, "abc")), "source= and target="),
         (lambda: Network.from_edges(read("0,1\n1,2\n")), "header=None"),

@@ -1,5 +1,4 @@
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,9 +6,8 @@ import pytest
 from monotone_sk.exceptions import TooLargeError
 from monotone_sk.network import Network, closest_groups, grouping
 
+from .. import datasets
 from .oracle import euclidean
-
-DATA = Path(__file__).parents[3] / "shared" / "data"
 
 
 def assert_greedy(groups, D, size):
@@ -91,16 +89,13 @@ def test_refusals():
         closest_groups(network, 3, max_memory_gb=0.001)
 
 
-@pytest.mark.skipif(not DATA.exists(), reason="the real data are absent")
 def test_worms_triplets_in_any_row_order():
-    table = np.genfromtxt(DATA / "worms" / "schools.csv", delimiter=",", names=True)
-    table = table[np.isfinite(table["lat"])]
-    rng = np.random.default_rng(0)
-    for schools in (table, rng.permutation(table), np.sort(table, order="group")):
+    table = datasets.read("worms/schools").dropna(subset="lat")
+    for schools in (table, table.sample(frac=1, random_state=0), table.sort_values("group")):
         points = np.column_stack([schools["lat"], schools["lon"]])
         groups = closest_groups(Network.from_coordinates(points, "haversine"), 3)
-        treated = schools["group"][groups] == 1
+        treated = schools["group"].to_numpy()[groups] == 1
         qualifies = treated.sum(axis=1) >= 2
         selected = groups[qualifies][treated[qualifies]]
         assert (len(groups), qualifies.sum(), len(selected)) == (16, 8, 18)
-        assert schools["infected_who_elig"][selected].mean() == pytest.approx(3.44, abs=0.005)
+        assert schools["infected_who_elig"].iloc[selected].mean() == pytest.approx(3.44, abs=0.005)
