@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -29,16 +31,15 @@ class Points(Space):
     def searcher(self, d_max: float) -> Searcher:
         points, radius = self._cartesian(), self._radius(d_max)
         tree = _tree(points)
+        count = partial(tree.query_ball_point, r=radius, return_length=True)
 
         def find(units: IntArray, enough: float) -> Neighbourhoods | None:
             centres, reach = points[units], radius
-            if enough < self.n_units:
+            if enough < self.n_units and count(centres).max() > enough:
                 reach = min(radius, tree.query(centres, k=[int(enough) + 1])[0].max() * (1 + 1e-9))
-            if len(units) > 1 and len(units) * self.n_units > BLOCK_PAIRS:
-                probes = centres[::_PROBE_STRIDE]
-                sizes = tree.query_ball_point(probes, radius, return_length=True)
-                if sizes.mean() * len(units) > BLOCK_PAIRS:
-                    return None
+            may_be_large = len(units) > 1 and len(units) * self.n_units > BLOCK_PAIRS
+            if may_be_large and count(centres[::_PROBE_STRIDE]).mean() * len(units) > BLOCK_PAIRS:
+                return None
             # One centre a leaf lets the search prune as tightly as a query for each would.
             pairs = cKDTree(centres, leafsize=1).sparse_distance_matrix(
                 tree, reach, output_type="ndarray"

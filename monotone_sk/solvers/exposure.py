@@ -15,7 +15,6 @@ from .._typing import Array, BoolArray, FloatArray
 from ..inputs.design import Design
 from .calibration import Chebyshev, Normal, Threshold
 from .exposure_variance import Exposure, covariance
-from .forms import Explicit
 from .statistic import Statistic, Tangent
 
 CALIBRATIONS = ("corrected", "normal", "chebyshev")
@@ -38,8 +37,7 @@ class ExposureStatistic(Statistic):
         surprise = np.where(exposure.random, exposure.chance - exposure.unexposed, 0)
         self.a = (surprise - surprise.mean())[free]
 
-        M, self.row_sums = covariance(exposure, free, calibration, max_memory_gb)
-        self.form = Explicit(M)
+        self.form, self.row_sums = covariance(exposure, free, calibration, max_memory_gb)
         self.v = self.row_sums[free]
         self.max_variance = float(self.row_sums.sum())  # 1ᵀV1, as |c| ≤ 1 and V ≥ 0
         self._least_v = np.cumsum(np.r_[0, np.sort(self.v)])

@@ -11,13 +11,16 @@ from scipy.special import gammaln
 from .._typing import Array, BoolArray, FloatArray, IntArray
 from ..inputs.design import Design
 from ..memory import check_memory
+from .forms import Explicit, Form, Gram, Sum
 from .kernel import as_rows, pool_columns
-from .overlaps import BLOCK_ENTRIES, estimate_entries, row_blocks
+from .overlaps import BLOCK_ENTRIES, estimate_entries, repeated_overlaps, row_blocks
 
 BYTES_PER_PAIR = 32
 """For a pair of free units: the matrix, and the copies made while it is built and shrunk."""
 BYTES_PER_PASSING_PAIR = 2
 """Other pairs are only summed, but are charged for so that the limit also bounds the time."""
+MOST_SHARED_TO_SPLIT = 2
+"""Where overlapping pairs share fewer clusters than this on average, most need not be listed."""
 _LOG_ZERO = -1000.0
 _NEGLIGIBLE = 1e-100
 
@@ -55,7 +58,7 @@ class Exposure:
 
 def covariance(
     exposure: Exposure, free: BoolArray, calibration: str, max_memory_gb: float
-) -> tuple[csr_array, FloatArray]:
+) -> tuple[Form, FloatArray]:
     """V among the free units, and the row sums of all of V."""
     design = exposure.design
     # Only clusters whose treatment is random tie two units together.
@@ -75,44 +78,90 @@ def covariance(
 
     n_pairs = estimate_entries(shared, columns)
     check(n_pairs, 0)
-    if BYTES_PER_PAIR * n_pairs > 1e8 * min(max_memory_gb, 1):
-        check(n_pairs, estimate_entries(shared[free], shared[free].T.tocsr()))
-
+    linear = None
     if calibration == "chebyshev":
         blocks = _poincare_blocks(exposure, shared, columns)
     else:
-        blocks = _coin_flip_blocks(exposure, shared, columns, rescale=calibration == "corrected")
-    kept, row_sums, free_units, ones = [], [], np.flatnonzero(free), np.ones(len(free))
+        coin_flips = _CoinFlips(exposure, shared, rescale=calibration == "corrected")
+        if np.sum(np.diff(columns.indptr) ** 2.0) > MOST_SHARED_TO_SPLIT * n_pairs:
+            blocks = coin_flips.blocks(columns)
+        else:
+            linear, blocks = coin_flips.linear_part(), coin_flips.remainder_blocks(columns)
+    if linear is None and BYTES_PER_PAIR * n_pairs > 1e8 * min(max_memory_gb, 1):
+        check(n_pairs, estimate_entries(shared[free], shared[free].T.tocsr()))
+
+    kept, sums, n_kept = [], [], 0
+    number = np.cumsum(free, dtype=shared.indices.dtype) - 1
     for rows, block in blocks:
-        row_sums.append(block @ ones)
-        kept.append(block[free[rows]][:, free_units])
-        check(0, sum(part.nnz for part in kept))
-    return csr_array(vstack(kept, format="csr")), np.concatenate(row_sums)
+        sums.append(block.sum(axis=1))
+        kept.append(_among(block[free[rows]], free, number))
+        n_kept += kept[-1].nnz
+        check(0, n_kept)
+    form, row_sums = Explicit(csr_array(vstack(kept, format="csr"))), np.concatenate(sums)
+    if linear is None:
+        return form, row_sums
+    return Sum(Gram(linear[free]), form), row_sums + linear @ linear.sum(axis=0)
 
 
-def _coin_flip_blocks(
-    exposure: Exposure, shared: csr_array, columns: csr_array, *, rescale: bool
-) -> Iterator[tuple[slice, csr_array]]:
+def _among(rows: csr_array, free: BoolArray, number: IntArray) -> csr_array:
+    """``rows[:, free]``, without SciPy's pass over all columns. ``number`` counts the free."""
+    kept = np.flatnonzero(free[rows.indices])
+    indptr = np.searchsorted(kept, rows.indptr)
+    return as_rows(rows.data[kept], number[rows.indices[kept]], indptr, int(number[-1]) + 1)
+
+
+class _CoinFlips:
     """V_ij = s_i·s_j·(Π 1/(1 − f) − 1), the product running over the clusters that i and j share.
 
     s is π, or with ``rescale`` the value that makes V_ii the exact variance of Z_i, times
     N_s/(N_s − 1) for the smallest stratum within reach.
     """
-    design = exposure.design
-    cost = design.to_clusters(-np.log1p(-design.share * design.informative))
-    weighted = as_rows(cost[shared.indices], shared.indices, shared.indptr, design.n_clusters)
-    s = exposure.chance
-    if rescale:
-        counts = exposure.counts
-        extra = design.informative / np.maximum(design.sizes - 1, 1)
-        inflation = 1 + np.maximum.reduceat(extra[counts.indices], counts.indptr[:-1])
-        own = np.where(exposure.random, np.expm1(shared @ np.array(cost)), np.inf)
-        s = np.sqrt(inflation * s * (1 - s) / own)
-    for rows, block in row_blocks(weighted, columns):
-        np.expm1(block.data, out=block.data)
-        block.data *= s[block.indices]
-        block.data *= np.repeat(s[rows], np.diff(block.indptr))
-        yield rows, block
+
+    def __init__(self, exposure: Exposure, shared: csr_array, *, rescale: bool) -> None:
+        design, self.shared = exposure.design, shared
+        self.costs, kind = np.unique(
+            -np.log1p(-design.share * design.informative), return_inverse=True
+        )
+        self.kind = design.to_clusters(kind)
+        self.s = s = exposure.chance
+        if rescale:
+            counts = exposure.counts
+            extra = design.informative / np.maximum(design.sizes - 1, 1)
+            inflation = 1 + np.maximum.reduceat(extra[counts.indices], counts.indptr[:-1])
+            own = np.where(exposure.random, np.expm1(shared @ self.costs[self.kind]), np.inf)
+            self.s = np.sqrt(inflation * s * (1 - s) / own)
+
+    def blocks(self, columns: csr_array) -> Iterator[tuple[slice, csr_array]]:
+        """All of V."""
+        for rows, block in row_blocks(self._weighted(self.costs), columns):
+            np.expm1(block.data, out=block.data)
+            yield rows, self._scaled(rows, block)
+
+    def linear_part(self) -> csr_array:
+        """G, such that GGᵀ equals V wherever i and j share one cluster, and is below elsewhere."""
+        G = self._weighted(np.sqrt(np.expm1(self.costs)))
+        G.data *= np.repeat(self.s, np.diff(G.indptr))
+        return G
+
+    def remainder_blocks(self, columns: csr_array) -> Iterator[tuple[slice, csr_array]]:
+        """V − GGᵀ."""
+        for rows, block, kinds in repeated_overlaps(self.shared, columns, self.kind):
+            starts = np.cumsum(block.data) - block.data
+            cost, linear = (
+                np.add.reduceat(x[kinds], starts) for x in (self.costs, np.expm1(self.costs))
+            )
+            block.data = np.maximum(np.expm1(cost) - linear, 0)
+            yield rows, self._scaled(rows, block)
+
+    def _weighted(self, per_kind: FloatArray) -> csr_array:
+        shared = self.shared
+        weights = per_kind[self.kind][shared.indices]
+        return as_rows(weights, shared.indices, shared.indptr, shared.shape[1])
+
+    def _scaled(self, rows: slice, block: csr_array) -> csr_array:
+        block.data *= self.s[block.indices]
+        block.data *= np.repeat(self.s[rows], np.diff(block.indptr))
+        return block
 
 
 def _poincare_blocks(

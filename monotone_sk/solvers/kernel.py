@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._typing import FloatArray, IntArray
+from .._typing import Array, FloatArray, IntArray
 
 
 def kernel_columns(
@@ -21,7 +21,7 @@ def kernel_columns(
     return as_rows(weights, indices, indptr, n_units)
 
 
-def as_rows(values: FloatArray, indices: IntArray, indptr: IntArray, n_columns: int) -> csr_array:
+def as_rows(values: Array, indices: IntArray, indptr: IntArray, n_columns: int) -> csr_array:
     """A sparse matrix that shares ``indices``, where SciPy would widen them to match ``indptr``."""
     if indptr[-1] < 2**31:
         indptr = indptr.astype(indices.dtype, copy=False)

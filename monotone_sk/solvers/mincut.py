@@ -29,9 +29,8 @@ def maximize(b: FloatArray, form: Form, max_memory_gb: float) -> BoolArray:
             return theta
         if len(keep) > 0.998 * len(core):  # further rounds would cost more than they save
             break
-        if on.any():
-            b = b + 2 * form.dot(on)
-        b, form, core = b[keep], form.restrict(keep), core[keep]
+        form, pull = form.restrict(keep, on)
+        b, core = b[keep] + 2 * pull, core[keep]
     theta[core] = _cut(b, form, max_memory_gb)
     return theta
 

@@ -57,7 +57,7 @@ class SpilloverStatistic(Statistic):
         self._curvature = 1 / float(self._to_count @ self._to_count) if informative else 0.0
 
     def moments(self, theta: BoolArray) -> tuple[float, FloatArray]:
-        g = self.form.G.T @ theta.astype(float)
+        g = self.form.sum_of_rows(theta)
         return float(g @ g), self.design.stratum_totals(g) * self._unit_total
 
     def centring(self, totals: FloatArray) -> float:
@@ -70,7 +70,7 @@ class SpilloverStatistic(Statistic):
     def per_unit(self, slope: FloatArray) -> FloatArray:
         if self.design.stratum is None:  # the columns of K sum to one
             return np.full(len(self.a), slope[0] / self._to_count[0])
-        return self.form.G @ self.design.to_clusters(slope * self._unit_total)
+        return self.form.rows @ self.design.to_clusters(slope * self._unit_total)
 
     def corrected(self, alpha: float) -> Normal:
         asymmetry = np.abs(1 - 2 * self.design.share[self.design.informative]).max()

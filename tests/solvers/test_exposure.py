@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
 
 from monotone_sk.inputs.labels import read_design
+from monotone_sk.solvers import exposure_variance, overlaps
 from monotone_sk.solvers.exposure import ExposureStatistic
 from monotone_sk.solvers.inversion import invert
+from monotone_sk.solvers.mincut import maximize
 from monotone_sk.solvers.statistic import Acceptance
 from tests import cases, oracles
 
@@ -12,6 +15,29 @@ from tests import cases, oracles
 def build(X, free, hops, design, calibration):
     reach = csr_array((hops <= 1).astype(float))
     return ExposureStatistic(reach, free == 1, read_design(X == 1, **design), calibration, 1)
+
+
+def matrix(form):
+    return np.array([form.dot(unit) for unit in np.eye(len(form.diagonal), dtype=bool)])
+
+
+@pytest.mark.parametrize("n_strata", [1, 40])
+def test_splitting_off_single_overlaps_changes_nothing(monkeypatch, n_strata):
+    monkeypatch.setattr(overlaps, "_SORTED_TERMS", 500)
+    monkeypatch.setattr(overlaps, "_BLOCK_BITS", 5 if n_strata == 1 else 25)
+    rng = np.random.default_rng(2)
+    hops = np.where((rng.random((300, 300)) < 0.02) | np.eye(300, dtype=bool), 1, 2)
+    X, Y = rng.random((2, 300)) < [[0.2], [0.5]]
+    found = []
+    for most_shared in (0, np.inf):
+        monkeypatch.setattr(exposure_variance, "MOST_SHARED_TO_SPLIT", most_shared)
+        found.append(build(X, Y, hops, {"strata": np.arange(300) % n_strata}, "corrected"))
+    whole, split = found
+    assert type(whole.form) is not type(split.form)
+    assert_allclose(matrix(split.form), matrix(whole.form), atol=1e-14)
+    assert_allclose(split.row_sums, whole.row_sums)
+    b = -whole.form.row_sums * rng.uniform(0.5, 1.5, Y.sum())
+    assert_array_equal(maximize(b, split.form, 1), maximize(b, whole.form, 1))
 
 
 @pytest.mark.parametrize("kind", [None, *cases.DESIGNS])
@@ -23,7 +49,7 @@ def test_chances_are_exact_and_the_chebyshev_variance_is_never_too_small(kind):
         statistic = build(X, np.ones(len(X)), hops, design, "chebyshev")
         Z = oracles.unexposed(oracles.assignments(X, **design), hops <= 1)
         assert statistic.exposure.chance == pytest.approx(Z.mean(axis=0), abs=1e-12)
-        surplus = statistic.form.M.toarray() - np.cov(Z.T, bias=True)
+        surplus = matrix(statistic.form) - np.cov(Z.T, bias=True)
         assert np.linalg.eigvalsh(surplus).min() > -1e-12
 
 
