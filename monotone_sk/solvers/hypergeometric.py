@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from math import comb
 
 from scipy.stats import hypergeom
@@ -42,9 +43,11 @@ def largest_total(N: int, n: int, c: int, most: int, alpha: float) -> int:
     tolerance = 1e-9 + 1e-14 * N
 
     def accepts(K: int) -> bool:
-        cheap = min(n, N - n, K, N - K) <= MAX_EXACT_TERMS
-        exact = (lambda: _exact_cdf(c, N, K, n)) if cheap else None
-        return exceeds(float(hypergeom.cdf(c, N, K, n)), alpha, tolerance, exact)
+        margin = min(n, N - n, K, N - K)
+        exact = partial(_exact_cdf, c, N, K, n) if margin <= MAX_EXACT_TERMS else None
+        # SciPy takes seconds over a small sample from a huge population.
+        p_value = exact() if exact and 1000 * margin**3 < N else hypergeom.cdf(c, N, K, n)
+        return exceeds(float(p_value), alpha, tolerance, exact)
 
     return largest_accepted(accepts, c, most)
 

@@ -17,10 +17,9 @@ from scipy.stats import binom
 
 from .._typing import IntArray
 from .bentkus import bentkus_threshold
+from .bernoulli_sum import normal_error
 from .hypergeometric import MAX_EXACT_TERMS, exceeds, largest_accepted, largest_total
 
-BERRY_ESSEEN = 0.56
-"""Shevtsova's constant for sums of independent, differently distributed terms."""
 _TOLERANCE = 1e-8
 
 
@@ -125,7 +124,7 @@ class _Splits:
         return self.copies @ at_low + taken @ slope[order]
 
     def accept(self, K: int, c: int, alpha: float) -> bool:
-        """False if any of three finite-sample inequalities rejects every split of K."""
+        """False if any of four finite-sample inequalities rejects every split of K."""
         mean = float(np.interp(K, self.totals, self.means))
         shortfall = mean - c - _TOLERANCE * (1 + 1e-4 * mean)
         if shortfall <= 0:
@@ -148,6 +147,6 @@ class _Splits:
         cantelli = np.sqrt(most * (1 / level - 1))
         if shortfall > min(cantelli, bentkus_threshold(most, 1.0, min(m, other), level)):
             return False
-        return (
-            least <= 1 or ndtr(-shortfall / np.sqrt(most)) + BERRY_ESSEEN / np.sqrt(least) >= level
-        )
+        if shortfall <= 0.5 or least < 1:
+            return True
+        return ndtr((0.5 - shortfall) / np.sqrt(most)) + normal_error(least) >= level

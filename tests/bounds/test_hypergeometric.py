@@ -134,7 +134,18 @@ def test_two_large_strata_against_exact_convolution(scale):
 
     assert removed > 0
     assert best_p_value(removed - 1) <= 0.05
-    assert best_p_value(removed) > 0.005
+    assert best_p_value(removed) > (0.005 if scale == 1 else 0.025)
+
+
+def test_predictive_strata_give_a_larger_bound():
+    X, Y, strata = rows([(2000, 300, 2000, 200), (2000, 1900, 2000, 1800)])
+    pooled, declared = (HypergeometricBound().fit(X, Y, strata=s) for s in (None, strata))
+    assert declared.lower_bound_ > pooled.lower_bound_ + 20
+
+
+def test_a_small_arm_in_a_huge_population():
+    bound = HypergeometricBound().fit_counts(**counts(5 * 10**10, 25 * 10**9, 10, 0))
+    assert bound.counterfactual_bound_ / 5e10 == pytest.approx(1 - 0.05**0.1)
 
 
 def test_clusters_are_refused():
