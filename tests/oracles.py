@@ -49,17 +49,23 @@ def assignments(X, strata=None, clusters=None):
     return np.array([members[list(sum(draw, ()))].sum(axis=0) for draw in product(*lotteries)])
 
 
-def t_limits(thetas, reference, alpha, side, strata=None):
+def t_limits(thetas, Y, reference, alpha, side, strata=None):
     """The textbook stratified t limit on Σθ for each row; ``side`` is +1 for the upper one."""
     strata = np.zeros(len(reference)) if strata is None else strata
-    total, variance, weights = 0, 0, []
+    total, variance, equal, observed = 0, 0, [], []
     for s in np.unique(strata):
-        sample = thetas[:, reference & (strata == s)]
-        N, n = np.sum(strata == s), sample.shape[1]
+        rows = reference & (strata == s)
+        sample, N, n = thetas[:, rows], np.sum(strata == s), rows.sum()
+        weight = N**2 * (1 - n / N) / n
         total = total + N * sample.mean(axis=1)
-        variance = variance + N**2 * (1 - n / N) * sample.var(axis=1, ddof=1) / n
-        weights.append((N**2 * (1 - n / N) / n, n - 1))
-    freedom = sum(w for w, _ in weights) ** 2 / sum(w**2 / d for w, d in weights)
+        variance = variance + weight * sample.var(axis=1, ddof=1)
+        equal.append((weight, n - 1))
+        observed.append((weight * Y[rows].var(ddof=1), n - 1))
+    freedom = min(
+        sum(w for w, _ in terms) ** 2 / sum(w**2 / d for w, d in terms)
+        for terms in (equal, observed)
+        if any(w for w, _ in terms)
+    )
     return total + side * stats.t.isf(alpha, freedom) * np.sqrt(variance)
 
 

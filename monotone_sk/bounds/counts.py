@@ -38,9 +38,19 @@ class Box:
     def lows(self) -> FloatArray:
         return np.broadcast_to(self.low, self.high.shape)
 
-    def effect_bound(self, total_bound: float) -> float:
-        """The lower bound on the effect, from an upper bound on Σθ."""
-        return max(self.observed - total_bound, 0.0)
+    def effect_bound(self, total_bound: float) -> tuple[float, list[BoundWarning]]:
+        """The lower bound on the effect, from an upper bound on Σθ, and any warning about it."""
+        least = float(self.low.sum() if self.low.ndim else self.low * len(self.high))
+        cautions: list[BoundWarning] = []
+        if total_bound < least:
+            cautions.append(
+                ApproximationWarning(
+                    "The reference sample points to a larger effect than max_outcome allows, so "
+                    "the bound is cut to the most that it allows. Check the caps and the declared "
+                    "design: a correct analysis ends here with a chance of at most alpha."
+                )
+            )
+        return max(self.observed - max(total_bound, least), 0.0), cautions
 
     def corner(self, dropped: IntArray) -> FloatArray:
         """The θ, on the user's scale, that differs from Y at ``dropped``."""
@@ -56,8 +66,8 @@ def t_doubts(shape: Shape, alpha: float, reasons: list[str]) -> list[BoundWarnin
         reasons.append("the outcomes are rare, or a few of them carry nearly all the variance")
     if shape.error_rate > TOLERATED_EXCESS * alpha:
         reasons.append(
-            f"the outcomes are so skewed that, if treatment did nothing, the bound would be "
-            f"positive in roughly {shape.error_rate:.1%} of experiments"
+            f"the outcomes are so skewed that the bound may be too large in roughly "
+            f"{shape.error_rate:.1%} of experiments"
         )
     if not reasons:
         return []

@@ -101,8 +101,9 @@ class TTestBound(BaseBound):
         dropped = optimum.dropped
         if design.cluster is not None:
             dropped = np.flatnonzero(np.isin(design.cluster, dropped))
+        lower_bound, cautions = box.effect_bound(optimum.bound)
         return Finding(
-            box.effect_bound(optimum.bound),
+            lower_bound,
             "approximate",
             "the t test, at its worst over all allowed counterfactuals",
             {
@@ -111,7 +112,7 @@ class TTestBound(BaseBound):
                 "gap_": optimum.bound - optimum.attained,
                 "_bootstrap_": (sample, float(self.alpha)),
             },
-            self._doubts(high, sample, design, direction),
+            cautions + self._doubts(high, sample, design, direction),
         )
 
     def _doubts(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._typing import BoolArray, IntArray
@@ -15,7 +13,7 @@ from ..inputs.parameters import check_number
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..network import closest_groups
 from ..solvers.box import maximize_limit
-from ..solvers.t_accuracy import Shape, shape_of
+from ..solvers.t_accuracy import shape_of, worst_of
 from ..solvers.two_stage import two_stage_limit
 from .base import BaseBound, Finding
 from .counts import Box, t_doubts
@@ -142,8 +140,9 @@ class TwoStageBound(BaseBound):
         limit = two_stage_limit(len(groups), int(self.group_size), counts[qualifies], self.alpha)
         optimum = maximize_limit(limit, box.high[sample].astype(float), box.lows[sample])
         left_over = np.delete(box.high, groups.ravel()).sum(dtype=float)
+        lower_bound, cautions = box.effect_bound(optimum.bound + left_over)
         return Finding(
-            box.effect_bound(optimum.bound + left_over),
+            lower_bound,
             "approximate",
             "the two-stage t test, at its worst over all allowed counterfactuals",
             {
@@ -153,7 +152,7 @@ class TwoStageBound(BaseBound):
                 "worst_case_": box.corner(sample[optimum.dropped]),
                 "gap_": optimum.bound - optimum.attained,
             },
-            self._doubts(box, groups, qualifies, selected),
+            cautions + self._doubts(box, groups, qualifies, selected),
         )
 
     def _doubts(
@@ -167,11 +166,9 @@ class TwoStageBound(BaseBound):
             for population, sampled in stages
             if not sampled.all()
         ]
-        worst = max(shapes, key=lambda shape: shape.error_rate, default=Shape(0.0, np.inf))
-        worst = replace(worst, n_effective=min((s.n_effective for s in shapes), default=np.inf))
         reasons = []
         if qualifies.sum() < MIN_GROUPS:
             reasons.append(f"only {qualifies.sum()} groups qualify")
         if np.ptp(box.high[selected]) == 0:
             reasons.append("the selected outcomes do not vary")
-        return t_doubts(worst, self.alpha, reasons)
+        return t_doubts(worst_of(shapes), self.alpha, reasons)

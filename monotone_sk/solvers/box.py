@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from .._typing import Array, BoolArray, FloatArray, IntArray
 from .knapsack import Knapsack, maximize
@@ -42,6 +43,11 @@ class BoxOptimum:
     """The limit at the best corner found."""
     dropped: IntArray
     """The units that this corner puts at ``low``."""
+
+
+def t_quantile(freedom: float, alpha: float) -> float:
+    """The upper α point. It is never below the normal's, though SciPy's can be near α = ½."""
+    return -float(min(stdtrit(freedom, float(alpha)), ndtri(float(alpha))))
 
 
 def maximize_limit(limit: Limit, high: FloatArray, low: FloatArray) -> BoxOptimum:
@@ -96,14 +102,14 @@ def _one_block(
         )
 
     if low.min() == low.max():
-        floor, ascending = low.min() - centre, np.sort(top)
-        s = np.cumsum(np.r_[S, floor - ascending])
-        q = np.cumsum(np.r_[Q, floor**2 - ascending**2])
-        return centre, (
-            single(s, q),
-            lambda j: np.argpartition(top, min(j[0], n - 1))[: j[0]],
-            None,
-        )
+        floor, least, most = low.min() - centre, top.min(), top.max()
+        # Drops that total D add at most t·√(D·(most − floor)) − D to the limit, so few can pay.
+        j = int(min(t**2 * (most - floor) / (least - floor) + 1, n)) if least > floor else n
+        lowest = np.argpartition(top, j - 1)[:j]
+        lowest = lowest[np.argsort(top[lowest])]
+        s = np.cumsum(np.r_[S, floor - top[lowest]])
+        q = np.cumsum(np.r_[Q, floor**2 - top[lowest] ** 2])
+        return centre, (single(s, q), lambda choice: lowest[: choice[0]], None)
 
     # Units with the same range form one item, whose options say how many of them drop.
     order = np.lexsort((low, high))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._typing import Array, FloatArray
+from .._typing import Array, FloatArray, IntArray
 from ..inputs.design import Design
-from .ttest import ReferenceSample, sampling_limit
+from .ttest import ReferenceSample
 
 _BLOCK = 2**16
 
@@ -22,14 +24,27 @@ class Shape:
     """How many clusters of the smaller arm carry the variance. Rare outcomes make it small."""
 
 
-def shape_of(values: Array, design: Design, alpha: float) -> Shape:
-    """Judge the t approximation for the population ``values``, one a cluster.
+def worst_of(shapes: Sequence[Shape]) -> Shape:
+    return Shape(
+        max((shape.error_rate for shape in shapes), default=0.0),
+        min((shape.n_effective for shape in shapes), default=np.inf),
+    )
 
-    Both arms are used: a limit falls short just when the large values miss the reference sample.
+
+def shape_of(values: Array, design: Design, alpha: float) -> Shape:
+    """Judge the t approximation from ``values``, one a cluster, at the worse of two views.
+
+    A limit falls short just when the large values miss the reference sample, which only both arms
+    together can show. But an effect can drown the shape of θ, which the sample alone still has.
     """
     both = design.informative
-    second, third, fourth = (sums[both] for sums in _central_sums(values, design))
     f = 1 - design.share[both]  # the share that is sampled
+    everybody, sample = _central_sums(values, design)[:, :, both]
+    return worst_of([_edgeworth(everybody, f, alpha), _edgeworth(sample / f, f, alpha)])
+
+
+def _edgeworth(sums: FloatArray, f: FloatArray, alpha: float) -> Shape:
+    second, third, fourth = sums
     variance = (1 - f) / f * second
     if not variance.sum() > 0:
         return Shape(0.0, 0.0)
@@ -38,25 +53,35 @@ def shape_of(values: Array, design: Design, alpha: float) -> Shape:
     cube = variance.sum() ** 1.5
     skewness = ((1 - f) * (1 - 2 * f) / f**2) @ third / cube
     covariance = ((1 - f) ** 2 / f**2) @ third / cube
-    z = -ndtri(alpha)
+    z = -ndtri(float(alpha))
     shift = covariance * z**2 / 2 - skewness * (z**2 - 1) / 6
     noise = ((1 - f) / f) ** 2 / np.minimum(f, 1 - f) @ fourth
     return Shape(float(ndtr(shift - z)), float(variance.sum() ** 2 / noise))
 
 
 def _central_sums(values: Array, design: Design) -> FloatArray:
-    """Each stratum's sums of the 2nd, 3rd and 4th powers of deviations."""
-    means = design.stratum_totals(values) / design.sizes
-    if design.stratum is not None:
-        deviation = values - design.to_clusters(means)
+    """Sums of the 2nd, 3rd and 4th powers of deviations, for each stratum and for its sample."""
+    rows = np.flatnonzero(~design.assigned)
+    if design.stratum is None:
+        return np.array([_power_sums(values), _power_sums(values.take(rows))])[:, :, None]
+
+    def by_stratum(values: Array, stratum: IntArray) -> list[Array]:
+        total = partial(np.bincount, stratum, minlength=design.n_strata)
+        deviation = values - (total(values) / np.maximum(total(), 1))[stratum]
         square = deviation**2
-        return np.array([design.stratum_totals(square * x) for x in (1, deviation, square)])
-    sums = np.zeros(3)
+        return [total(square), total(square * deviation), total(square * square)]
+
+    everybody = by_stratum(values, design.stratum)
+    return np.array([everybody, by_stratum(values[rows], design.stratum[rows])])
+
+
+def _power_sums(values: Array) -> FloatArray:
+    sums, mean = np.zeros(3), values.mean()
     for start in range(0, len(values), _BLOCK):  # blocks that stay in the cache
-        deviation = values[start : start + _BLOCK] - means[0]
+        deviation = values[start : start + _BLOCK] - mean
         square = deviation**2
         sums += square.sum(), np.einsum("i,i", square, deviation), np.einsum("i,i", square, square)
-    return sums[:, None]
+    return sums
 
 
 def count_misses(
@@ -68,12 +93,8 @@ def count_misses(
     a new sample from it without replacement.
     """
     N, n = reference.N, reference.n
-    limit = sampling_limit(N, n, alpha)
-    starts = np.cumsum(n) - n
+    limit, starts, values = reference.limit(alpha), reference.starts, reference.deviations()
     stratum = np.repeat(np.arange(len(n)), n)
-    values = (
-        reference.values - (np.add.reduceat(reference.values, starts, dtype=float) / n)[stratum]
-    )
     copies = (N // n)[stratum] + (np.arange(len(values)) - starts[stratum] < (N % n)[stratum])
     home = np.repeat(np.arange(len(N)), N)
     drawn = np.arange(len(home)) - (np.cumsum(N) - N)[home] < n[home]

@@ -9,22 +9,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from .._typing import Array, FloatArray, IntArray
 from ..inputs.design import Design
-from .box import BoxOptimum, Limit, maximize_limit
-
-
-def sampling_limit(N: IntArray, n: IntArray, alpha: float) -> Limit:
-    """Σ N_s·mean_s + t·√(Σ N_s(N_s − n_s)·s²_s/n_s), for strata that have both arms.
-
-    The degrees of freedom are Satterthwaite's for equal variances, which depend on the design
-    alone. One stratum has the paper's n − 1.
-    """
-    spread = N * (N - n.astype(float)) / n
-    freedom = spread.sum() ** 2 / (spread**2 / (n - 1)).sum()
-    return Limit(n, N.astype(float), spread / (n - 1), -float(stdtrit(freedom, alpha)))
+from .box import BoxOptimum, Limit, maximize_limit, t_quantile
 
 
 @dataclass(frozen=True)
@@ -36,11 +24,32 @@ class ReferenceSample:
     n: IntArray
 
     @property
+    def starts(self) -> IntArray:
+        return np.cumsum(self.n) - self.n
+
+    @property
     def is_constant(self) -> bool:
         """Whether no stratum's values vary."""
-        starts = np.cumsum(self.n) - self.n
-        least, most = (f.reduceat(self.values, starts) for f in (np.minimum, np.maximum))
+        least, most = (f.reduceat(self.values, self.starts) for f in (np.minimum, np.maximum))
         return bool((least == most).all())
+
+    def deviations(self) -> FloatArray:
+        """Each value less its stratum's mean."""
+        return self.values - np.repeat(np.add.reduceat(self.values, self.starts) / self.n, self.n)
+
+    def limit(self, alpha: float) -> Limit:
+        """Σ N_s·mean_s + t·√(Σ N_s(N_s − n_s)·s²_s/n_s).
+
+        The degrees of freedom are Satterthwaite's, for equal variances or for the observed ones,
+        whichever are fewer. One stratum has the paper's n − 1.
+        """
+        N, n = self.N.astype(float), self.n
+        spread = N * (N - n) / n
+        shares = [spread]
+        if len(n) > 1 and not self.is_constant:
+            shares.append(spread * np.add.reduceat(self.deviations() ** 2, self.starts) / (n - 1))
+        freedom = min(1 / ((x / x.sum()) ** 2 / (n - 1)).sum() for x in shares if x.any())
+        return Limit(n, N, spread / (n - 1), t_quantile(freedom, alpha))
 
 
 def worst_limit(
@@ -56,8 +65,6 @@ def worst_limit(
     N, n = design.sizes[both], (design.sizes - design.n_assigned)[both]
     sample = ReferenceSample(high.take(rows).astype(float, copy=False), N, n)
 
-    best = maximize_limit(
-        sampling_limit(N, n, alpha), sample.values, low[rows] if low.ndim else low
-    )
+    best = maximize_limit(sample.limit(alpha), sample.values, low[rows] if low.ndim else low)
     rest = 0.0 if both.all() else float(design.stratum_totals(high)[~both].sum())
     return BoxOptimum(best.bound + rest, best.attained + rest, rows[best.dropped]), sample

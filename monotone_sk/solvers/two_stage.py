@@ -9,10 +9,9 @@ M(M − m)·s²_between/m + (M/m)·Σ g(g − n_j)·s²_j/n_j, with s²_between 
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import stdtrit
 
 from .._typing import IntArray
-from .box import Limit
+from .box import Limit, t_quantile
 
 
 def two_stage_limit(M: int, g: int, n: IntArray, alpha: float) -> Limit:
@@ -22,5 +21,5 @@ def two_stage_limit(M: int, g: int, n: IntArray, alpha: float) -> Limit:
         weight=np.full(m, M * g / m),
         within=M / m * g * (g - n) / (n * (n - 1)),
         between=M * (M - m) * g**2 / (m * (m - 1)),
-        t=-float(stdtrit(m - 1, alpha)),
+        t=t_quantile(m - 1, alpha),
     )

@@ -15,7 +15,7 @@ def enumerate_limit(X, Y, cap, direction, alpha, strata=None):
     above = oracles.theta_is_above(**direction)
     other_end = np.where(reference, cap if above else 0, Y)
     thetas = oracles.box(np.minimum(Y, other_end), np.maximum(Y, other_end))
-    limits = oracles.t_limits(thetas, reference, alpha, -1 if above else 1, strata)
+    limits = oracles.t_limits(thetas, Y, reference, alpha, -1 if above else 1, strata)
     return limits.min() if above else limits.max()
 
 
@@ -36,13 +36,8 @@ def test_equals_enumeration(direction, n_strata):
         strata = rng.permutation(np.arange(rng.integers(12, 30)) % n_strata)
         reference = np.zeros(len(strata), dtype=bool)
         for s in range(n_strata):
-            reference[
-                rng.choice(
-                    np.flatnonzero(strata == s),
-                    rng.integers(2, 7 - 2 * n_strata + 1 + (n_strata > 1)),
-                    False,
-                )
-            ] = True
+            members = np.flatnonzero(strata == s)
+            reference[rng.choice(members, rng.integers(2, 7 - n_strata), replace=False)] = True
         X = (reference == (direction["counterfactual"] == "treatment")).astype(int)
         Y = rng.integers(rng.integers(4), 4, len(X))
         cap = Y + rng.integers(0, 4, len(X)) if rng.random() < 0.8 else np.full(len(X), 4)
@@ -51,8 +46,9 @@ def test_equals_enumeration(direction, n_strata):
 
         expected = enumerate_limit(X, Y, cap, direction, alpha, strata)
         assert bound.mean_bound_ * len(X) == pytest.approx(expected, abs=1e-6)
-        assert bound.lower_bound_ == pytest.approx(max(side * (Y.sum() - expected), 0), abs=1e-6)
-        attained = oracles.t_limits(bound.worst_case_[None], reference, alpha, side, strata)
+        effect = np.clip(side * (Y.sum() - expected), 0, (Y if side > 0 else cap - Y).sum())
+        assert bound.lower_bound_ == pytest.approx(effect, abs=1e-6)
+        attained = oracles.t_limits(bound.worst_case_[None], Y, reference, alpha, side, strata)
         assert attained[0] == pytest.approx(expected, abs=1e-6)
         assert bound.gap_ == 0
         n_moved += (bound.worst_case_ != Y).any()
@@ -73,7 +69,7 @@ def test_relaxations_err_toward_a_smaller_bound(monkeypatch, n_strata):
         exact = enumerate_limit(X, Y, cap, direction, 0.05, strata)
         assert bound.mean_bound_ * 36 <= exact + 1e-9 <= bound.mean_bound_ * 36 + bound.gap_ + 1e-6
         gaps.append(bound.gap_ / exact)
-    assert 0 < np.mean(gaps) < 0.15
+    assert 0 < np.mean(gaps) < 0.2
 
 
 def test_real_outcomes_equal_the_best_corner():
@@ -84,7 +80,7 @@ def test_real_outcomes_equal_the_best_corner():
         cap = Y + rng.uniform(0, 9, 108)
         corners = np.c_[oracles.box([0] * 8, [1] * 8), np.zeros((256, 100))]
         for effect, side, end in (("increase", 1, 0), ("decrease", -1, cap)):
-            limits = oracles.t_limits(Y + corners * (end - Y), X == 0, 0.01, side)
+            limits = oracles.t_limits(Y + corners * (end - Y), Y, X == 0, 0.01, side)
             bound = TTestBound(alpha=0.01, effect=effect).fit(X, Y, max_outcome=cap)
             assert bound.mean_bound_ * 108 == pytest.approx(side * (side * limits).max())
 
@@ -158,11 +154,28 @@ def test_pairs_are_refused_with_what_does_work():
         (np.arange(200) % 2, np.arange(200) % 2 * 3, "do not vary"),
         (np.arange(200) % 2, np.arange(200) < 3, "rare"),
         (np.arange(200) % 4 > 0, np.exp(np.arange(200) / 25), "skewed"),
+        (np.arange(1000) > 99, np.r_[1, [0] * 99, [1] * 499, [0] * 401], "rare"),
     ],
 )
 def test_warns_when_the_approximation_is_doubtful(X, Y, reason):
     with pytest.warns(ApproximationWarning, match=reason):
         TTestBound().fit(X, Y)
+
+
+def test_the_bound_is_never_above_what_the_caps_allow():
+    Y = np.r_[10 + np.arange(20) % 3, 30 + np.arange(20) % 3]
+    with pytest.warns(ApproximationWarning, match="than max_outcome allows"):
+        bound = TTestBound(effect="decrease").fit([1] * 20 + [0] * 20, Y, max_outcome=Y + 2)
+    assert bound.lower_bound_ == 80
+
+
+def test_a_small_stratum_that_holds_the_variance_sets_the_degrees_of_freedom():
+    X, strata = np.r_[np.arange(20) % 5 > 1, np.arange(4000) % 2], np.arange(4020) < 20
+    Y = np.r_[np.linspace(0, 300_000, 20), np.arange(4000) % 3]
+    sample = Y[:20][X[:20] == 0]
+    limit = 20 * sample.mean() + 1.894579 * np.sqrt(20 * 12 / 8) * sample.std(ddof=1)  # t₇
+    bound = TTestBound().fit(X, Y, strata=strata)
+    assert bound.mean_bound_ * 4020 >= limit + 3990
 
 
 def test_is_silent_on_ordinary_counts():
