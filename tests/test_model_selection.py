@@ -186,20 +186,10 @@ def test_progress_bar(capsys):
     assert "5/5" in capsys.readouterr().err
 
 
-def test_on_a_dask_cluster(search):
-    distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "dashboard_address": None}
-    # The scheduler serves HTTP even with no dashboard, so let it take any free port.
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **loopback
-        ) as cluster,
-        distributed.Client(cluster) as client,
-        joblib.parallel_config("dask"),
-    ):
+def test_on_a_dask_cluster(search, dask_client):
+    with joblib.parallel_config("dask"):
         remote = BoundSearch(SpilloverBound(), GRID, n_jobs=-1).fit(X, Y, graph=POINTS)
-        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    assert sum(dask_client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     assert bounds_of(remote) == bounds_of(search)
     assert remote.summary() == search.summary()
 
