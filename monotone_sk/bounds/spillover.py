@@ -13,7 +13,7 @@ from ..inputs.experiment import Experiment
 from ..inputs.parameters import check_choice, check_flag, check_number
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..solvers.directions import even_directions
-from ..solvers.geometry import geometry_of
+from ..solvers.geometry import directions_of, geometry_of
 from ..solvers.inversion import invert
 from ..solvers.kernel import kernel_columns
 from ..solvers.spillover import CALIBRATIONS, SpilloverStatistic
@@ -131,13 +131,12 @@ class SpilloverBound(CertifiedBound):
         else:
             unit = fixed / np.abs(fixed).max(axis=1, keepdims=True)
             inversion = invert(test, self.max_memory_gb, lambda at: unit @ statistic.to_weights(at))
-        geometry = geometry_of(statistic, test.threshold, inversion)
 
         if self.calibration == "normal":
             cautions += self._normal_doubts(statistic.corrected(self.alpha), inversion)
         attributes = {
-            "directions_": geometry.directions if fixed is None else fixed,
-            "_geometry_": geometry,
+            "directions_": directions_of(statistic, inversion.faces) if fixed is None else fixed,
+            "_geometry_": geometry_of(test, inversion),
         }
         free = direction.mirror(experiment.outcomes)
         return self._finding(inversion, free, direction, "spillover", attributes, cautions)

@@ -1,0 +1,239 @@
+"""The bound against the confidence level."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from ..bounds.average import AverageEffectBound
+from ..bounds.base import BaseBound
+from ..bounds.candidates import expand
+from ..bounds.estimator import ExperimentEstimator
+from ..bounds.sharing import prepare_for, read_for_all
+from ..exceptions import ApproximationWarning
+from ..inputs.parameters import check_number
+from ..model_selection import BoundSearch
+from .canvas import literal, panels, quantity, require_matplotlib
+
+_LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
+
+
+class ConfidenceCurveDisplay:
+    """The lower bound at several confidence levels.
+
+    Create one with `from_estimator`. The parameters are kept as attributes.
+
+    Parameters
+    ----------
+    confidence_levels : array-like of shape (n_levels,)
+        Each is 1 − alpha.
+    lower_bounds : array-like of shape (n_levels,)
+        The bound at each level.
+    doubtful : array-like of shape (n_levels,), optional
+        Whether the fit at each level gave an `ApproximationWarning`. Such points are hollow.
+    name : str, optional
+        The curve's entry in the legend.
+    effect_label : str, default="effect"
+        What the bounds measure, for the vertical axis.
+
+    Attributes
+    ----------
+    line_ : matplotlib Line2D
+    doubtful_points_ : matplotlib Line2D or None
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+    """
+
+    def __init__(
+        self,
+        *,
+        confidence_levels: Any,
+        lower_bounds: Any,
+        doubtful: Any = None,
+        name: str | None = None,
+        effect_label: str = "effect",
+    ) -> None:
+        self.confidence_levels = confidence_levels
+        self.lower_bounds = lower_bounds
+        self.doubtful = doubtful
+        self.name = name
+        self.effect_label = effect_label
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        Y: Any,
+        graph: Any = None,
+        *,
+        max_outcome: Any = None,
+        strata: Any = None,
+        clusters: Any = None,
+        confidence_levels: Any = None,
+        name: str | None = None,
+        ax: Any = None,
+        **line_kwargs: Any,
+    ) -> ConfidenceCurveDisplay:
+        """Fit a copy of the estimator at each level, and draw the curve.
+
+        The warnings given are those of the level nearest to the estimator's own.
+
+        Parameters
+        ----------
+        estimator : bound, AverageEffectBound or BoundSearch
+            Fitted or not; it is left unchanged. A search is run again at each level.
+        X, Y, graph, max_outcome, strata, clusters
+            As for ``fit``.
+        confidence_levels : array-like, optional
+            Numbers between 0.5 and 1. By default, nine from 0.6 to 0.999 and the estimator's own.
+        name : str, optional
+            The curve's entry in the legend. By default, the estimator's class.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **line_kwargs
+            Passed to matplotlib's ``plot``.
+
+        Returns
+        -------
+        ConfidenceCurveDisplay
+        """
+        require_matplotlib()
+        bounds = _bounds_of(estimator)
+        own = 1 - Decimal(str(_alpha_of(estimator)))
+        levels = _read_levels(confidence_levels, float(own))
+        # In floats, 1 - 0.95 is above 0.05, and an exact test would reject on a tie.
+        alphas = [float(1 - Decimal(str(level))) for level in levels]
+        data = {"X": X, "Y": Y, "graph": graph, "max_outcome": max_outcome}
+        data |= {"strata": strata, "clusters": clusters}
+        summaries, cautions = zip(
+            *((fit.summary(), fit._cautions) for fit in _fit_each(estimator, bounds, alphas, data)),
+            strict=True,
+        )
+        for caution in cautions[np.argmin(np.abs(np.subtract(levels, float(own))))]:
+            warnings.warn(caution, stacklevel=2)
+        display = cls(
+            confidence_levels=np.array(levels),
+            lower_bounds=np.array([summary.lower_bound for summary in summaries]),
+            doubtful=np.array(
+                [any(isinstance(c, ApproximationWarning) for c in given) for given in cautions]
+            ),
+            name=type(estimator).__name__ if name is None else name,
+            effect_label=quantity(summaries[0]),
+        )
+        return display.plot(ax, **line_kwargs)
+
+    def plot(
+        self, ax: Any = None, *, name: str | None = None, **line_kwargs: Any
+    ) -> ConfidenceCurveDisplay:
+        """Draw the curve. The parameters are those of `from_estimator`."""
+        (ax,) = panels(ax, 1, (6.4, 4))
+        from matplotlib import ticker
+
+        levels, bounds = np.asarray(self.confidence_levels), np.asarray(self.lower_bounds)
+        name = self.name if name is None else name
+        style = {"marker": "o"} | ({} if name is None else {"label": literal(name)})
+        (self.line_,) = ax.plot(levels, bounds, **style | line_kwargs)
+        self.doubtful_points_ = None
+        if self.doubtful is not None and np.any(self.doubtful):
+            hollow, note = np.asarray(self.doubtful, dtype=bool), "approximation doubtful"
+            (self.doubtful_points_,) = ax.plot(
+                levels[hollow],
+                bounds[hollow],
+                "o",
+                color=self.line_.get_color(),
+                markerfacecolor="white",
+                label=None if note in ax.get_legend_handles_labels()[1] else note,
+            )
+
+        # Equal steps on a logit scale cost about equal amounts of the bound.
+        ax.set_xscale("logit")
+        ticks = [0.6, 0.8, 0.9, 0.95, *(1 - 10.0 ** -np.arange(2, 13))]
+        ax.xaxis.set_major_locator(ticker.FixedLocator(ticks))
+        ax.xaxis.set_major_formatter(lambda level, _: f"{100 * level:.12g}%")
+        ax.xaxis.set_minor_locator(ticker.NullLocator())
+        ax.update_datalim([(levels[0], 0)])
+        ax.autoscale_view()
+        if np.count_nonzero(np.digitize(ticks, ax.get_xlim()) == 1) < 2:
+            ax.xaxis.set_major_locator(ticker.FixedLocator(np.union1d(ticks, levels).tolist()))
+        ax.set_xlabel("Confidence level")
+        ax.set_ylabel(literal(f"Lower bound on {self.effect_label}"))
+        ax.grid(True, alpha=0.3)
+        if ax.get_legend_handles_labels()[1]:
+            ax.legend()
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+
+def _read_levels(levels: Any, own: float) -> list[float]:
+    if levels is None:
+        return sorted({*_LEVELS, own} - {1.0})
+    given = np.ravel(np.asarray(levels, dtype=object)).tolist()
+    try:
+        for level in given or [levels]:
+            check_number("confidence_levels", level, low=0.5, high=1, closed="neither")
+    except ValueError as error:
+        raise ValueError(f"{error} Give a list of shares, such as [0.9, 0.95].") from None
+    return sorted(set(map(float, given)))
+
+
+def _bounds_of(estimator: Any) -> list[BaseBound]:
+    """Check the estimator, and list the bounds that fitting it fits."""
+    if isinstance(estimator, BoundSearch):
+        candidates = expand(estimator.estimator, estimator.param_grid)[1]
+        if isinstance(estimator.estimator, AverageEffectBound):
+            return [half for c in candidates for half in AverageEffectBound(c)._halves()]
+        return candidates
+    if isinstance(estimator, AverageEffectBound):
+        return estimator._halves()
+    if not isinstance(estimator, BaseBound):
+        raise ValueError(
+            f"estimator={estimator!r} is not allowed: it must be an instance of a bound, an "
+            "AverageEffectBound or a BoundSearch. The best of a plain scikit-learn search is not "
+            "a valid bound at any level, so pass BoundSearch(estimator, param_grid) instead."
+        )
+    estimator._direction()
+    return [estimator]
+
+
+def _alpha_of(estimator: Any) -> float:
+    return float(estimator.alpha) if hasattr(estimator, "alpha") else _alpha_of(estimator.estimator)
+
+
+def _with_alpha(estimator: Any, alpha: float) -> Any:
+    """An unfitted copy that asks the same question at another error rate."""
+    if isinstance(estimator, BaseBound):
+        return clone(estimator).set_params(alpha=alpha)
+    if isinstance(estimator, AverageEffectBound):
+        return AverageEffectBound(_with_alpha(estimator.estimator, alpha))
+    grids = [
+        {
+            key: [_with_alpha(value, alpha) if isinstance(value, ExperimentEstimator) else value]
+            for key, value in setting.items()
+        }
+        for setting in expand(estimator.estimator, estimator.param_grid)[0]
+    ]
+    inner = _with_alpha(estimator.estimator, alpha)
+    return clone(estimator).set_params(estimator=inner, param_grid=grids)
+
+
+def _fit_each(
+    estimator: Any, bounds: list[BaseBound], alphas: list[float], data: dict[str, Any]
+) -> Iterator[ExperimentEstimator]:
+    """Fit a copy at each error rate, silently, reading the graph once."""
+    experiment = read_for_all(bounds, **data)
+    is_search = isinstance(estimator, BoundSearch)
+    if not is_search:
+        experiment = prepare_for(bounds * len(alphas), experiment)
+    for alpha in alphas:
+        copy = _with_alpha(estimator, alpha)
+        if is_search:
+            copy._fit(**data | {"graph": experiment.network})
+        else:
+            copy._fit_experiment(experiment)
+        yield copy
