@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..exceptions import BoundWarning
+from ..exceptions import ApproximationWarning, BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..inputs.parameters import check_choice
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..solvers.exposure import CALIBRATIONS, ExposureStatistic
+from ..solvers.geometry import geometry_of
 from ..solvers.inversion import invert
 from ..solvers.kernel import as_rows
 from ..solvers.statistic import Acceptance
 from .base import Finding
 from .certified import CertifiedBound
+
+MIN_LOTTERY = 10
 
 
 class ExposureBound(CertifiedBound):
@@ -101,12 +104,19 @@ class ExposureBound(CertifiedBound):
         free = direction.mirror(experiment.outcomes)
         design = direction.orient(experiment.design)
         statistic = ExposureStatistic(reach, free, design, self.calibration, self.max_memory_gb)
-        inversion = invert(
-            Acceptance(statistic, statistic.threshold(self.alpha)), self.max_memory_gb
-        )
+        test = Acceptance(statistic, statistic.threshold(self.alpha))
+        inversion = invert(test, self.max_memory_gb)
 
         if self.calibration == "normal":
             cautions += self._normal_doubts(statistic.corrected(self.alpha), inversion)
+            smallest = design.sizes[design.informative].min()
+            if smallest < MIN_LOTTERY:
+                cautions.append(
+                    ApproximationWarning(
+                        'calibration="normal" takes the variance of coin flips, which can be too '
+                        f"small for a lottery among {smallest}. Use the default calibration."
+                    )
+                )
         n_unexposed = int(np.count_nonzero(statistic.exposure.unexposed))
         if n_unexposed == 0:
             cautions.append(
@@ -116,5 +126,5 @@ class ExposureBound(CertifiedBound):
                     "compare with. Lower d_max, or use SpilloverBound."
                 )
             )
-        attributes = {"n_unexposed_": n_unexposed}
+        attributes = {"n_unexposed_": n_unexposed, "_geometry_": geometry_of(test, inversion)}
         return self._finding(inversion, free, direction, "exposure", attributes, cautions)

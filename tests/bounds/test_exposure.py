@@ -72,6 +72,14 @@ def test_constant_outcomes_give_zero(value):
     assert (bound.lower_bound_, bound.gap_) == (0, 0)
 
 
+def test_normal_warns_that_pairs_are_not_coin_flips():
+    unit = np.arange(400)
+    with pytest.warns(BoundWarning, match="lottery among 2"):
+        ExposureBound(calibration="normal").fit(
+            unit % 2, unit % 3 > 0, unit[:, None], strata=unit // 2
+        )
+
+
 def test_a_hub_that_would_not_fit_is_refused():
     n = 100_000
     star = coo_array((np.ones(n - 1), (np.zeros(n - 1, dtype=int), np.arange(1, n))), shape=(n, n))
