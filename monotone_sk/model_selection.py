@@ -5,15 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from scipy.stats import rankdata
 from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator
-from tqdm import tqdm
 
 from ._typing import IntArray
 from .bounds.average import AverageEffectBound
@@ -23,7 +20,7 @@ from .bounds.estimator import ExperimentEstimator
 from .bounds.sharing import prepare_for, read_for_all
 from .exceptions import BoundWarning
 from .inputs.experiment import Experiment
-from .inputs.parameters import check_flag
+from .parallel import check_parallel, run_in_order
 from .report import plain
 
 _Candidate = BaseBound | AverageEffectBound
@@ -130,7 +127,7 @@ class BoundSearch(ExperimentEstimator):
         self.progress = progress
 
     def _fit(self, **data: Any) -> None:
-        self._check_parameters()
+        check_parallel(self.n_jobs, self.progress)
         settings, bounds = expand(self.estimator, self.param_grid)
         first_rows: dict[Any, int] = {}
         test_of = [first_rows.setdefault(identify_test(b), row) for row, b in enumerate(bounds)]
@@ -171,15 +168,6 @@ class BoundSearch(ExperimentEstimator):
         self.candidate_alpha_ = candidate_alpha
         self._store(summary, best._fingerprint, merged)
 
-    def _check_parameters(self) -> None:
-        check_flag("progress", self.progress)
-        whole = isinstance(self.n_jobs, Integral) and not isinstance(self.n_jobs, bool)
-        if self.n_jobs is not None and not (whole and self.n_jobs):
-            raise ValueError(
-                f"n_jobs={self.n_jobs!r} is not allowed: n_jobs must be None, a number of "
-                "workers, or -1 for every core."
-            )
-
     def _fit_all(self, tests: list[BaseBound], data: dict[str, Any]) -> Iterable[_Candidate]:
         """Fit the tests, in order, on data that are read once."""
         averaged = isinstance(self.estimator, AverageEffectBound)
@@ -190,17 +178,8 @@ class BoundSearch(ExperimentEstimator):
         experiment = read_for_all([b for bounds in by_class.values() for b in bounds], **data)
         prepared = {kind: prepare_for(bounds, experiment) for kind, bounds in by_class.items()}
 
-        try:
-            parallel = Parallel(n_jobs=self.n_jobs, return_as="generator")
-        except ValueError:  # The backend can only return everything at the end.
-            parallel = Parallel(n_jobs=self.n_jobs)
-        fits = parallel(
-            delayed(_fit_one)(AverageEffectBound(test) if averaged else test, prepared[type(test)])
-            for test in tests
-        )
-        return (
-            tqdm(fits, total=len(tests), desc="BoundSearch", unit="fit") if self.progress else fits
-        )
+        tasks = [(AverageEffectBound(t) if averaged else t, prepared[type(t)]) for t in tests]
+        return run_in_order(_fit_one, tasks, self.n_jobs, self.progress, "BoundSearch")
 
 
 def _fit_one(candidate: _Candidate, experiment: Experiment) -> _Candidate:

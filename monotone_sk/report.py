@@ -76,7 +76,8 @@ class Summary:
     def claim(self) -> str:
         """The result in one sentence."""
         confidence = _EXACT.multiply(100, _EXACT.subtract(1, Decimal(repr(self.alpha))))
-        return f"With {_write(confidence, ROUND_FLOOR, digits=6)}% confidence, {self._finding()}."
+        level = write_number(confidence, ROUND_FLOOR, digits=6)
+        return f"With {level}% confidence, {self._finding()}."
 
     @property
     def share(self) -> float | None:
@@ -150,7 +151,7 @@ class Summary:
 
     def _finding(self) -> str:
         rises = self.effect == "increase"
-        amount, limit = _write(self.lower_bound, ROUND_FLOOR), "at least"
+        amount, limit = write_number(self.lower_bound, ROUND_FLOOR), "at least"
         if self.lower_bound < 0:
             rises, amount, limit = not rises, amount.lstrip("-"), "at most"
         change = "raise" if rises else "lower"
@@ -174,20 +175,22 @@ class Summary:
         return f"the treatment {gain}"
 
     def _facts(self) -> dict[str, str]:
-        bound = _write(self.lower_bound, ROUND_FLOOR)
+        bound = write_number(self.lower_bound, ROUND_FLOOR)
         if self.counterfactual == "both":
             bound += " per unit"
         if self.share is not None:
-            percent = _write(Decimal(repr(self.share)) * 100, ROUND_FLOOR, digits=3, decimals=1)
+            percent = write_number(
+                Decimal(repr(self.share)) * 100, ROUND_FLOOR, digits=3, decimals=1
+            )
             scale = "mean" if self.counterfactual == "both" else "total"
             bound += f", or {percent}% of the observed {scale}"
         facts = {"Lower bound": bound, "Observed total": f"{self.observed_total:,.15g}"}
         if self.counterfactual_bound is not None:
             nobody = self.counterfactual == "control"
             if nobody == (self.effect == "increase"):
-                total = f"at most {_write(self.counterfactual_bound, ROUND_CEILING)}"
+                total = f"at most {write_number(self.counterfactual_bound, ROUND_CEILING)}"
             else:
-                total = f"at least {_write(self.counterfactual_bound, ROUND_FLOOR)}"
+                total = f"at least {write_number(self.counterfactual_bound, ROUND_FLOOR)}"
             facts["If none treated" if nobody else "If all treated"] = f"a total of {total}"
         facts["Units"] = f"{self.n_units:,}, with {self.n_treated:,} treated"
         facts["Design"] = self.design
@@ -224,7 +227,9 @@ def plain(value: Any) -> Any:
     return float(value) if isinstance(value, Real) and math.isfinite(value) else repr(value)
 
 
-def _write(value: Any, rounding: str, digits: int = _SIGNIFICANT_DIGITS, decimals: int = 2) -> str:
+def write_number(
+    value: Any, rounding: str, digits: int = _SIGNIFICANT_DIGITS, decimals: int = 2
+) -> str:
     """Round one way, keeping at least so many significant digits and so many decimals."""
     number = Decimal(str(value))
     places = max(decimals, digits - 1 - number.adjusted())

@@ -147,7 +147,7 @@ def spillover_accepts(thetas, X, Y, K, alpha, calibration, strata=None, clusters
     elif calibration == "chebyshev":
         threshold = sd / np.sqrt(alpha)
     elif calibration == "corrected":
-        threshold = z * sd + B * (np.abs(1 - 2 * share[random]).max() * max(z**2 - 1, 0) / 6 + 0.5)
+        threshold = z * sd + B * (np.abs(1 - 2 * share[random]).max() * abs(z**2 - 1) / 6 + 0.5)
     else:
         L = int(X[members.argmax(axis=1)].sum())
         threshold = sd * np.sqrt(1 / alpha - 1)

@@ -48,6 +48,11 @@ class BaseBound(ExperimentEstimator):
     effect: str
     counterfactual: str
 
+    @property
+    def _alpha(self) -> float:
+        """``alpha`` as the float that SciPy needs, whatever kind of number was passed."""
+        return float(self.alpha)
+
     def _check_parameters(self) -> None:
         """Check the parameters that are the subclass's own."""
         raise NotImplementedError
@@ -126,7 +131,7 @@ class BaseBound(ExperimentEstimator):
             parameters=plain(self.get_params()),
             method=finding.method,
             guarantee=finding.guarantee,
-            alpha=float(self.alpha),
+            alpha=self._alpha,
             effect=direction.effect,
             counterfactual=direction.counterfactual,
             binary=self._binary,

@@ -10,10 +10,11 @@ from .._typing import BoolArray, IntArray
 from ..exceptions import ApproximationWarning, BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
-from ..inputs.parameters import check_number
+from ..inputs.parameters import check_flag, check_number
 from ..network import Neighbourhoods
 from ..solvers.calibration import Normal
 from ..solvers.inversion import Inversion
+from ..solvers.mincut import CutSettings
 from .base import BaseBound, Finding
 
 TOLERATED_EXCESS = 1.4
@@ -26,11 +27,16 @@ class CertifiedBound(BaseBound):
 
     d_max: float
     calibration: str
+    exact_cuts: bool
     max_memory_gb: float
 
     def _check_parameters(self) -> None:
         check_number("d_max", self.d_max, low=0)
         check_number("max_memory_gb", self.max_memory_gb, low=0, closed="right")
+        check_flag("exact_cuts", self.exact_cuts)
+
+    def _cuts(self) -> CutSettings:
+        return CutSettings(self.max_memory_gb, self.exact_cuts)
 
     def _neighbourhoods(
         self, experiment: Experiment, units: IntArray | None
@@ -53,12 +59,12 @@ class CertifiedBound(BaseBound):
         """Warn where the allowance that ``"normal"`` leaves out is large beside the sd."""
         points = (inversion.observed, inversion.worst_case)
         rate = max(corrected.plain_error_rate(p.variance, p.count) for p in points)
-        if rate <= TOLERATED_EXCESS * self.alpha:
+        if rate <= TOLERATED_EXCESS * self._alpha:
             return []
         return [
             ApproximationWarning(
                 'calibration="normal" is doubtful here: a few units carry much of the statistic\'s '
-                f"variance, so the bound may be wrong more often than alpha={self.alpha:g}. Use "
+                f"variance, so the bound may be wrong more often than alpha={self._alpha:g}. Use "
                 'the default, calibration="corrected".'
             )
         ]
@@ -74,13 +80,23 @@ class CertifiedBound(BaseBound):
     ) -> Finding:
         theta = np.zeros(len(free), dtype=bool)
         theta[free] = inversion.worst_case.theta
+        gap = inversion.bound - inversion.worst_case.count
+        if gap and not all(face.touches for face in inversion.faces):
+            cautions = [
+                *cautions,
+                BoundWarning(
+                    "A min-cut was too slow to solve, and was bounded instead. The result is "
+                    f"valid, and at most {gap:,} below the exact one. exact_cuts=True solves it, "
+                    "which can take hours."
+                ),
+            ]
         return Finding(
             inversion.observed.count - inversion.bound,
             "approximate" if self.calibration in ("normal", "corrected") else "exact",
             f'the {statistic} statistic, with the "{self.calibration}" calibration',
             {
                 "worst_case_": direction.mirror(theta).astype(int),
-                "gap_": inversion.bound - inversion.worst_case.count,
+                "gap_": gap,
                 **attributes,
             },
             cautions,

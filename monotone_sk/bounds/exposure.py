@@ -10,14 +10,13 @@ from ..inputs.experiment import Experiment
 from ..inputs.parameters import check_choice
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..solvers.exposure import CALIBRATIONS, ExposureStatistic
+from ..solvers.exposure_variance import Exposure
 from ..solvers.geometry import geometry_of
 from ..solvers.inversion import invert
 from ..solvers.kernel import as_rows
 from ..solvers.statistic import Acceptance
 from .base import Finding
 from .certified import CertifiedBound
-
-MIN_LOTTERY = 10
 
 
 class ExposureBound(CertifiedBound):
@@ -40,6 +39,9 @@ class ExposureBound(CertifiedBound):
         How far exposure reaches.
     calibration : {"corrected", "normal", "chebyshev"}, default="corrected"
         The critical value. The first two are approximate; the last holds at any sample size.
+    exact_cuts : bool, default=False
+        Whether to solve even a min-cut that may take hours. By default it is bounded instead,
+        with a warning. This arises where nearly every unit of a large experiment is free.
     max_memory_gb : float, default=4.0
         Neighbourhoods, a covariance or a min-cut that would take more are refused.
 
@@ -81,6 +83,7 @@ class ExposureBound(CertifiedBound):
         counterfactual: str = "control",
         d_max: float = 1,
         calibration: str = "corrected",
+        exact_cuts: bool = False,
         max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
     ) -> None:
         self.alpha = alpha
@@ -88,6 +91,7 @@ class ExposureBound(CertifiedBound):
         self.counterfactual = counterfactual
         self.d_max = d_max
         self.calibration = calibration
+        self.exact_cuts = exact_cuts
         self.max_memory_gb = max_memory_gb
 
     def _check_parameters(self) -> None:
@@ -104,19 +108,12 @@ class ExposureBound(CertifiedBound):
         free = direction.mirror(experiment.outcomes)
         design = direction.orient(experiment.design)
         statistic = ExposureStatistic(reach, free, design, self.calibration, self.max_memory_gb)
-        test = Acceptance(statistic, statistic.threshold(self.alpha))
-        inversion = invert(test, self.max_memory_gb)
+        test = Acceptance(statistic, statistic.threshold(self._alpha))
+        inversion = invert(test, self._cuts())
 
         if self.calibration == "normal":
-            cautions += self._normal_doubts(statistic.corrected(self.alpha), inversion)
-            smallest = design.sizes[design.informative].min()
-            if smallest < MIN_LOTTERY:
-                cautions.append(
-                    ApproximationWarning(
-                        'calibration="normal" takes the variance of coin flips, which can be too '
-                        f"small for a lottery among {smallest}. Use the default calibration."
-                    )
-                )
+            cautions += self._normal_doubts(statistic.corrected(self._alpha), inversion)
+        cautions += _variance_doubts(statistic.exposure, self.calibration)
         n_unexposed = int(np.count_nonzero(statistic.exposure.unexposed))
         if n_unexposed == 0:
             cautions.append(
@@ -128,3 +125,21 @@ class ExposureBound(CertifiedBound):
             )
         attributes = {"n_unexposed_": n_unexposed, "_geometry_": geometry_of(test, inversion)}
         return self._finding(inversion, free, direction, "exposure", attributes, cautions)
+
+
+def _variance_doubts(exposure: Exposure, calibration: str) -> list[BoundWarning]:
+    """Warn where neighbourhoods are too large a part of their lotteries to pass for coin flips."""
+    if calibration == "chebyshev":
+        return []
+    # The default's variance is close with one winner, and up to a share of about 0.3 with more.
+    most, min_winners = (0.3, 2) if calibration == "corrected" else (0.099, 1)
+    variance = exposure.chance * (1 - exposure.chance)
+    if variance[exposure.stratum_share(min_winners) > most].sum() <= 0.1 * variance.sum():
+        return []
+    return [
+        ApproximationWarning(
+            f"Many neighbourhoods hold {most:.0%} or more of a lottery, so the variance that "
+            f'calibration="{calibration}" uses can be too small, and the bound too large. Use '
+            'calibration="chebyshev", or SpilloverBound.'
+        )
+    ]

@@ -137,7 +137,7 @@ class HypergeometricBound(BaseBound):
         if direction.mirrors_outcomes:
             events, reference = N - events, n - reference
         total = largest_stratified_total(
-            N, n, reference, events, float(self.alpha), aggregate=self.assumption == "aggregate"
+            N, n, reference, events, self._alpha, aggregate=self.assumption == "aggregate"
         )
         method = "the hypergeometric test" if len(N) == 1 else "the stratified hypergeometric test"
         return Finding(int(events.sum()) - total, "exact", method)

@@ -49,6 +49,9 @@ class SpilloverBound(CertifiedBound):
         Whether the variance has the factor (N − L)/(N − 1). Leaving it out is conservative.
     directions : "adaptive", int or array of shape (m, 3), default="adaptive"
         The set Λ: chosen as the search goes, spread evenly, or as given, with λ₃ ≥ 0.
+    exact_cuts : bool, default=False
+        Whether to solve even a min-cut that may take hours. By default it is bounded instead,
+        with a warning. This arises where nearly every unit of a large experiment is free.
     max_memory_gb : float, default=4.0
         A kernel or a min-cut that would take more is refused.
 
@@ -92,6 +95,7 @@ class SpilloverBound(CertifiedBound):
         calibration: str = "corrected",
         finite_population: bool = True,
         directions: Any = "adaptive",
+        exact_cuts: bool = False,
         max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
     ) -> None:
         self.alpha = alpha
@@ -102,6 +106,7 @@ class SpilloverBound(CertifiedBound):
         self.calibration = calibration
         self.finite_population = finite_population
         self.directions = directions
+        self.exact_cuts = exact_cuts
         self.max_memory_gb = max_memory_gb
 
     def _check_parameters(self) -> None:
@@ -123,17 +128,17 @@ class SpilloverBound(CertifiedBound):
         statistic = SpilloverStatistic(
             columns, direction.orient(experiment.design), self.finite_population
         )
-        test = Acceptance(statistic, statistic.threshold(self.calibration, self.alpha))
+        test = Acceptance(statistic, statistic.threshold(self.calibration, self._alpha))
 
         fixed = _read_directions(self.directions)
         if fixed is None:
-            inversion = invert(test, self.max_memory_gb)
+            inversion = invert(test, self._cuts())
         else:
             unit = fixed / np.abs(fixed).max(axis=1, keepdims=True)
-            inversion = invert(test, self.max_memory_gb, lambda at: unit @ statistic.to_weights(at))
+            inversion = invert(test, self._cuts(), lambda at: unit @ statistic.to_weights(at))
 
         if self.calibration == "normal":
-            cautions += self._normal_doubts(statistic.corrected(self.alpha), inversion)
+            cautions += self._normal_doubts(statistic.corrected(self._alpha), inversion)
         attributes = {
             "directions_": directions_of(statistic, inversion.faces) if fixed is None else fixed,
             "_geometry_": geometry_of(test, inversion),

@@ -96,7 +96,7 @@ class TTestBound(BaseBound):
         box = Box.of(experiment, direction)
         high = design.cluster_totals(box.high)
         low = box.low if design.cluster is None else design.cluster_totals(box.lows)
-        optimum, sample = worst_limit(high, low, design, self.alpha)
+        optimum, sample = worst_limit(high, low, design, self._alpha)
 
         dropped = optimum.dropped
         if design.cluster is not None:
@@ -110,7 +110,7 @@ class TTestBound(BaseBound):
                 "mean_bound_": box.sign * optimum.bound / experiment.n_units,
                 "worst_case_": box.corner(dropped),
                 "gap_": optimum.bound - optimum.attained,
-                "_bootstrap_": (sample, float(self.alpha)),
+                "_bootstrap_": (sample, self._alpha),
             },
             cautions + self._doubts(high, sample, design, direction),
         )
@@ -127,7 +127,7 @@ class TTestBound(BaseBound):
             reasons.append(f"all but {n_other} of the {kind} are {direction.reference_arm}")
         if sample.is_constant:
             reasons.append(f"the {direction.reference_arm} outcomes do not vary")
-        return t_doubts(shape_of(values, design, self.alpha), self.alpha, reasons)
+        return t_doubts(shape_of(values, design, self._alpha), self._alpha, reasons)
 
     def bootstrap_check(
         self, n_resamples: int = 2000, *, random_state: Any = None

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .._typing import BoolArray, IntArray
-from ..exceptions import BoundWarning
+from ..exceptions import ApproximationWarning, BoundWarning
 from ..inputs.design import Design
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
@@ -120,9 +122,10 @@ class TwoStageBound(BaseBound):
                 "drawn in one lottery. TTestBound takes strata and clusters."
             )
         assert experiment.network is not None  # read_experiment requires it
-        groups = closest_groups(
-            experiment.network, self.group_size, max_memory_gb=self.max_memory_gb
+        regroup = partial(
+            closest_groups, experiment.network, self.group_size, max_memory_gb=self.max_memory_gb
         )
+        groups = regroup()
         in_reference = ~design.assigned[groups]
         counts = in_reference.sum(axis=1)
         qualifies = counts >= self.min_count
@@ -137,10 +140,18 @@ class TwoStageBound(BaseBound):
         selected[sample] = True
 
         box = Box.of(experiment, direction)
-        limit = two_stage_limit(len(groups), int(self.group_size), counts[qualifies], self.alpha)
+        limit = two_stage_limit(len(groups), int(self.group_size), counts[qualifies], self._alpha)
         optimum = maximize_limit(limit, box.high[sample].astype(float), box.lows[sample])
         left_over = np.delete(box.high, groups.ravel()).sum(dtype=float)
         lower_bound, cautions = box.effect_bound(optimum.bound + left_over)
+        if _looks_sorted(design.assigned) and not _same_groups(groups, regroup(seed=1)):
+            cautions.append(
+                ApproximationWarning(
+                    "The rows seem to be sorted by treatment, and their order broke ties between "
+                    "equally close groups. If that order also follows the outcomes, the bound can "
+                    "be too large. Put the rows in an order that was fixed before the experiment."
+                )
+            )
         return Finding(
             lower_bound,
             "approximate",
@@ -162,7 +173,7 @@ class TwoStageBound(BaseBound):
         values = box.high[groups].astype(float)
         stages = [(values.sum(axis=1), qualifies), (values.ravel(), selected[groups].ravel())]
         shapes = [
-            shape_of(population, Design.one_lottery(~sampled), self.alpha)
+            shape_of(population, Design.one_lottery(~sampled), self._alpha)
             for population, sampled in stages
             if not sampled.all()
         ]
@@ -171,4 +182,16 @@ class TwoStageBound(BaseBound):
             reasons.append(f"only {qualifies.sum()} groups qualify")
         if np.ptp(box.high[selected]) == 0:
             reasons.append("the selected outcomes do not vary")
-        return t_doubts(worst_of(shapes), self.alpha, reasons)
+        return t_doubts(worst_of(shapes), self._alpha, reasons)
+
+
+def _looks_sorted(assigned: BoolArray) -> bool:
+    """Whether the arm changes from row to row far less often than in a lottery (the runs test)."""
+    n, n_assigned = len(assigned), int(np.count_nonzero(assigned))
+    mean = 2 * n_assigned * (n - n_assigned) / n
+    sd = np.sqrt(mean * (mean - 1) / (n - 1))
+    return bool(np.count_nonzero(np.diff(assigned)) < mean - 3.5 * sd)
+
+
+def _same_groups(some: IntArray, others: IntArray) -> bool:
+    return np.array_equal(np.unique(some, axis=0), np.unique(others, axis=0))

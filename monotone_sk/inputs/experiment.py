@@ -16,6 +16,8 @@ from .graph import read_graph
 from .labels import read_design
 from .values import read_amounts, read_binary_outcomes, read_max_outcome, read_treatment
 
+SMALLEST_TOTAL = 1e-30
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -96,4 +98,10 @@ def read_experiment(
         )
     design = read_design(treated, strata, clusters)
     network = read_graph(graph, X, Y, n_units) if needs_graph else None
-    return Experiment(treated, outcomes, max_outcome, design, network)
+    experiment = Experiment(treated, outcomes, max_outcome, design, network)
+    if 0 < experiment.observed_total < SMALLEST_TOTAL:
+        raise ValueError(
+            f"Y adds up to {experiment.observed_total:g}, so little that its variance would "
+            "underflow. Measure it in smaller units."
+        )
+    return experiment

@@ -10,6 +10,8 @@ from ..network.checks import check_flag, check_number
 
 __all__ = ["check_alpha", "check_choice", "check_flag", "check_number"]
 
+SMALLEST_ALPHA = 1e-30
+
 
 def check_choice(name: str, value: Any, options: Sequence[str]) -> None:
     """Refuse anything but one of the named options."""
@@ -28,3 +30,8 @@ def check_alpha(alpha: Any) -> None:
             share = float(alpha) if alpha < 1 else float(alpha) / 100
             advice += f", so {min(share, 1 - share):.6g} was probably meant"
         raise ValueError(f"{error} {advice}.") from None
+    if alpha < SMALLEST_ALPHA:
+        raise ValueError(
+            f"alpha={alpha!r} is not allowed: tail quantiles are not reliable that far out. Use "
+            f"at least {SMALLEST_ALPHA:g}."
+        )

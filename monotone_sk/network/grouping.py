@@ -24,7 +24,11 @@ _PAIR_OVERHEAD = 3
 
 
 def closest_groups(
-    network: Network, group_size: int, *, max_memory_gb: float = DEFAULT_MAX_MEMORY_GB
+    network: Network,
+    group_size: int,
+    *,
+    max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
+    seed: int = 0,
 ) -> IntArray:
     """Repeatedly take the remaining units with the smallest sum of pairwise distances.
 
@@ -37,6 +41,8 @@ def closest_groups(
         The number of units in each group.
     max_memory_gb : float, default=4.0
         The limit on the table of nearby pairs.
+    seed : int, default=0
+        Fixes the priority of the rows, which breaks ties.
 
     Returns
     -------
@@ -50,7 +56,7 @@ def closest_groups(
     proposes only groups of itself and its nearest remaining neighbours: as many as two million
     proposals allow. A group that none of its members proposes can lose to a wider one.
 
-    Ties go by a fixed pseudo-random priority, since rows are often sorted by treatment.
+    Ties go by a pseudo-random priority, since rows are often sorted by treatment.
 
     Examples
     --------
@@ -66,7 +72,7 @@ def closest_groups(
     if size == 1:
         return np.arange(space.n_units)[:, np.newaxis]
 
-    priority = np.random.default_rng(0).random(space.n_units)
+    priority = np.random.default_rng(seed).random(space.n_units)
     free = np.ones(space.n_units, dtype=bool)
     groups: list[IntArray] = [np.empty((0, size), dtype=np.int64)]
     if space.n_units < size:

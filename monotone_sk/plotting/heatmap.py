@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._typing import IntArray
 from ..model_selection import BoundSearch
-from ..report import _write
+from ..report import write_number
 from .canvas import ORANGE, literal, panels, quantity, require_matplotlib
 
 _UNSET = "–"
@@ -153,7 +153,7 @@ class SearchHeatmapDisplay:
                 self.text_[row, column] = ax.text(
                     column,
                     row,
-                    _write(score, ROUND_FLOOR, digits=3, decimals=1),
+                    write_number(score, ROUND_FLOOR, digits=3, decimals=1),
                     ha="center",
                     va="center",
                     color="white" if dark else "black",

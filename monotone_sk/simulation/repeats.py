@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from numbers import Integral
 from typing import Any, overload
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.base import clone
-from tqdm import tqdm
 
 from ..bounds.estimator import ExperimentEstimator
-from ..inputs.parameters import check_flag, check_number
+from ..inputs.parameters import check_number
+from ..parallel import check_parallel, run_in_order
 from .assessment import Assessment, Comparison
 from .experiment import SimulatedExperiment
 from .settings import RandomState, read_random_state
@@ -113,24 +111,13 @@ def assess(
     if not callable(simulate):
         raise ValueError(f"simulate={simulate!r} is not allowed: {_SIMULATE}")
     check_number("n_repeats", n_repeats, low=2, integer=True)
-    check_flag("progress", progress)
-    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and not (whole and n_jobs):
-        raise ValueError(
-            f"n_jobs={n_jobs!r} is not allowed: n_jobs must be None, a number of workers, or -1 "
-            "for every core."
-        )
+    check_parallel(n_jobs, progress)
 
     # Seeds are dealt here, so it does not matter who runs which repeat.
     seeds = read_random_state(random_state).choice(2**32, n_repeats, replace=False)
     estimators = [clone(each) for each in named.values()]
-    try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:  # The backend can only return everything at the end.
-        parallel = Parallel(n_jobs=n_jobs)
-    repeats = parallel(delayed(_repeat)(estimators, simulate, seed) for seed in seeds.tolist())
-    if progress:
-        repeats = tqdm(repeats, total=n_repeats, desc="assess", unit="experiment")
+    tasks = [(estimators, simulate, seed) for seed in seeds.tolist()]
+    repeats = run_in_order(_repeat, tasks, n_jobs, progress, "assess")
     by_estimator = np.array(list(repeats), dtype=float).transpose(1, 2, 0)
     results = Comparison(
         (name, Assessment(bounds, truths, warned > 0, seeds))

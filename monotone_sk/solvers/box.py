@@ -47,7 +47,7 @@ class BoxOptimum:
 
 def t_quantile(freedom: float, alpha: float) -> float:
     """The upper α point. It is never below the normal's, though SciPy's can be near α = ½."""
-    return -float(min(stdtrit(freedom, float(alpha)), ndtri(float(alpha))))
+    return -float(min(stdtrit(freedom, alpha), ndtri(alpha)))
 
 
 def maximize_limit(limit: Limit, high: FloatArray, low: FloatArray) -> BoxOptimum:

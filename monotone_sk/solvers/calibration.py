@@ -24,7 +24,7 @@ class Normal:
     """z·sd, plus an allowance for skewness and for the lattice if ``jump`` is given.
 
     A sum of steps of at most B has third cumulant at most ``asymmetry``·B·sd², which moves its
-    quantile by (z² − 1)/6 of asymmetry·B (Cornish–Fisher). Half a step covers the lattice.
+    quantile by |z² − 1|/6 of asymmetry·B (Cornish–Fisher). Half a step covers the lattice.
     """
 
     alpha: float
@@ -36,7 +36,7 @@ class Normal:
         threshold = z * np.sqrt(variance)
         if self.jump is None:
             return threshold
-        return threshold + self.jump(low, high) * (self.asymmetry * max(z**2 - 1, 0) / 6 + 0.5)
+        return threshold + self.jump(low, high) * (self.asymmetry * abs(z**2 - 1) / 6 + 0.5)
 
     def plain_error_rate(self, variance: float, count: int) -> float:
         """Roughly the most often that z·sd alone would reject a θ with this variance and Σθ."""

@@ -66,7 +66,7 @@ class ExposureStatistic(Statistic):
         return slope[0] / self.n_units + slope[1] * self.v
 
     def corrected(self, alpha: float) -> Normal:
-        """Allow for the larger of the two steps by which the excess can rise."""
+        """Allow for the largest of the three steps by which the excess can move."""
         exposure, design = self.exposure, self.exposure.design
         chance = np.where(exposure.random, exposure.chance, 0)
 
@@ -79,17 +79,21 @@ class ExposureStatistic(Statistic):
 
         # One more unexposed unit brings its clump along, which may all have θ = 0. The largest
         # clumps are left out while their chances add up to no more than α/10.
-        chance = chance[exposure.random]
-        clump = self.row_sums[exposure.random] / chance
+        per_chance = exposure.random / np.where(exposure.random, chance, 1)
+        clump = self.row_sums * per_chance
         order = np.argsort(-clump)
-        sparing = clump[order][np.cumsum(chance[order]) > alpha / 10].max(initial=0)
+        of_zeros = clump[order][np.cumsum(chance[order]) > alpha / 10].max(initial=0)
 
-        return Normal(
-            alpha,
-            lambda low, high: np.maximum(
-                np.interp(low, counts, assigning), sparing * high / self.n_units
-            ),
-        )
+        # A clump of θ = 1 lowers the excess. That skews it the safe way but still makes a
+        # lattice, so the typical size is enough: the mean, weighted by variance.
+        variances = self.form.row_sums
+        of_ones = variances**2 @ per_chance[self.free] / max(variances.sum(), 1e-300)
+
+        def jump(low: Array, high: Array) -> FloatArray:
+            sparing = np.maximum(of_zeros * high, of_ones * (self.n_units - low)) / self.n_units
+            return np.maximum(np.interp(low, counts, assigning), sparing)
+
+        return Normal(alpha, jump)
 
     def threshold(self, alpha: float) -> Threshold:
         if self.calibration == "corrected":

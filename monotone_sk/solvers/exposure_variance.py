@@ -40,6 +40,13 @@ class Exposure:
         # The others are left out of the statistic. Who they are depends on the design alone.
         self.random = (self.chance > _NEGLIGIBLE) & (self.chance < 1)
 
+    def stratum_share(self, min_winners: int = 1) -> FloatArray:
+        """The largest share of one stratum's clusters that each neighbourhood holds."""
+        design, counts = self.design, self.counts
+        counted = design.informative & (design.n_assigned >= min_winners)
+        share = counts.data * (counted / design.sizes)[counts.indices]
+        return np.maximum.reduceat(share, counts.indptr[:-1]) * self.random
+
     def per_stratum(self, clusters: csr_array) -> csr_array:
         """Count the clusters of each row by stratum."""
         if self.design.stratum is None:
@@ -113,8 +120,9 @@ def _among(rows: csr_array, free: BoolArray, number: IntArray) -> csr_array:
 class _CoinFlips:
     """V_ij = s_i·s_j·(Π 1/(1 − f) − 1), the product running over the clusters that i and j share.
 
-    s is π, or with ``rescale`` the value that makes V_ii the exact variance of Z_i, times
-    N_s/(N_s − 1) for the smallest stratum within reach.
+    s is π, or with ``rescale`` the value that makes V_ii the exact variance of Z_i, over 1 less
+    the `Exposure.stratum_share`. In a lottery, a winner outside one neighbourhood is more likely
+    to be inside another, and that raises the variance where c changes sign.
     """
 
     def __init__(self, exposure: Exposure, shared: csr_array, *, rescale: bool) -> None:
@@ -125,11 +133,8 @@ class _CoinFlips:
         self.kind = design.to_clusters(kind)
         self.s = s = exposure.chance
         if rescale:
-            counts = exposure.counts
-            extra = design.informative / np.maximum(design.sizes - 1, 1)
-            inflation = 1 + np.maximum.reduceat(extra[counts.indices], counts.indptr[:-1])
             own = np.where(exposure.random, np.expm1(shared @ self.costs[self.kind]), np.inf)
-            self.s = np.sqrt(inflation * s * (1 - s) / own)
+            self.s = np.sqrt(s * (1 - s) / (own * (1 - exposure.stratum_share())))
 
     def blocks(self, columns: csr_array) -> Iterator[tuple[slice, csr_array]]:
         """All of V."""

@@ -10,6 +10,7 @@ import numpy as np
 from .._typing import FloatArray
 from .directions import InnerHull
 from .local_search import best_accepted
+from .mincut import CutSettings
 from .polyhedron import Face, Polyhedron, support
 from .statistic import Acceptance, Point, Tangent
 
@@ -30,7 +31,7 @@ class Inversion:
 
 def invert(
     test: Acceptance,
-    max_memory_gb: float,
+    cuts: CutSettings,
     directions: Callable[[Tangent], FloatArray] | None = None,
 ) -> Inversion:
     """Certify a bound, with adaptive Λ or with the ``directions`` in (k, T, V) at a tangent."""
@@ -52,12 +53,11 @@ def invert(
     for point in (statistic.evaluate(np.zeros(n_free, dtype=bool)), observed, guess):
         hull.add(point)
     if directions is None:
-        bound = _refine(test, polyhedron, hull, n_free - 1, max_memory_gb)
+        bound = _refine(test, polyhedron, hull, n_free - 1, cuts)
     else:
         tangent = statistic.tangent(guess.totals)
         polyhedron.faces += [
-            support(statistic, weights, tangent, max_memory_gb)[0]
-            for weights in directions(tangent)
+            support(statistic, weights, tangent, cuts)[0] for weights in directions(tangent)
         ]
         bound = n_free if settled else polyhedron.largest_count(test, 1, n_free - 1)
 
@@ -66,7 +66,7 @@ def invert(
 
 
 def _refine(
-    test: Acceptance, polyhedron: Polyhedron, hull: InnerHull, bound: int, max_memory_gb: float
+    test: Acceptance, polyhedron: Polyhedron, hull: InnerHull, bound: int, cuts: CutSettings
 ) -> int:
     """Add faces until the polyhedron and the hull inside it allow the same count."""
     tried = set()
@@ -84,7 +84,7 @@ def _refine(
             break
         tried.add((target.count, len(hull.points)))
 
-        face, point = support(test.statistic, target.weights, target.tangent, max_memory_gb)
+        face, point = support(test.statistic, target.weights, target.tangent, cuts)
         polyhedron.faces.append(face)
         hull.add(point)
         bound = polyhedron.largest_count(test, 1, bound)

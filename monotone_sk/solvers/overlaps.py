@@ -12,6 +12,7 @@ from .._typing import Array, FloatArray, IntArray
 from .kernel import as_rows
 
 BLOCK_ENTRIES = 2**22
+_TOO_FEW_TO_MATTER = 2**19
 _SAMPLE_ROWS = 200
 _SORTED_TERMS = 2**18
 _BLOCK_BITS = 12
@@ -31,7 +32,7 @@ def most_entries(left: csr_array, right: csr_array) -> FloatArray:
 def estimate_entries(left: csr_array, right: csr_array) -> float:
     """About how many entries ``left @ right`` has, from a sample of its rows."""
     most = most_entries(left, right)
-    if most.sum() <= BLOCK_ENTRIES:
+    if most.sum() <= _TOO_FEW_TO_MATTER:
         return float(most.sum())
     # Rows are drawn in proportion to their bounds, so that hubs are not missed.
     marks = (np.arange(_SAMPLE_ROWS) + 0.5) / _SAMPLE_ROWS * most.sum()

@@ -26,10 +26,12 @@ class Face:
     weights: FloatArray
     tangent: Tangent
     value: float
+    touches: bool = True
+    """False if a slow cut was left out, so that the face lies further out than it must."""
 
 
 def support(
-    statistic: Statistic, weights: FloatArray, tangent: Tangent, max_memory_gb: float
+    statistic: Statistic, weights: FloatArray, tangent: Tangent, cuts: mincut.CutSettings
 ) -> tuple[Face, Point]:
     """f*(λ): the face of P_Λ in one direction, and a θ that touches it."""
     on_count, on_excess, on_variance = weights
@@ -38,13 +40,13 @@ def support(
     # Dividing by a tiny weight would overflow. The allowance for rounding covers its whole term.
     if on_variance * statistic.max_variance > 1e-3 * ROUNDING * size:
         centring = statistic.per_unit(tangent.slope)
-        theta = mincut.maximize(b / on_variance + centring, statistic.form, max_memory_gb)
+        theta, short = mincut.maximize(b / on_variance + centring, statistic.form, cuts)
         size += on_variance * (4 * statistic.max_variance + tangent.constant)
     else:
-        theta = b >= 0
+        theta, short = b >= 0, 0.0
     point = statistic.evaluate(theta)
-    value = weights @ (point.count, point.excess, tangent.at(point))
-    return Face(weights, tangent, float(value + ROUNDING * size)), point
+    value = weights @ (point.count, point.excess, tangent.at(point) + short)
+    return Face(weights, tangent, float(value + ROUNDING * size), short == 0), point
 
 
 class Polyhedron:

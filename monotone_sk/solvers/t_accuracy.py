@@ -53,7 +53,7 @@ def _edgeworth(sums: FloatArray, f: FloatArray, alpha: float) -> Shape:
     cube = variance.sum() ** 1.5
     skewness = ((1 - f) * (1 - 2 * f) / f**2) @ third / cube
     covariance = ((1 - f) ** 2 / f**2) @ third / cube
-    z = -ndtri(float(alpha))
+    z = -ndtri(alpha)
     shift = covariance * z**2 / 2 - skewness * (z**2 - 1) / 6
     noise = ((1 - f) / f) ** 2 / np.minimum(f, 1 - f) @ fourth
     return Shape(float(ndtr(shift - z)), float(variance.sum() ** 2 / noise))

@@ -1,8 +1,10 @@
+from bisect import bisect_left
 from functools import partial
 
 import numpy as np
 import pytest
 from scipy.sparse import coo_array
+from scipy.stats import binom
 
 from monotone_sk import BoundWarning, ExposureBound, Network, SpilloverBound, TooLargeError
 from tests import cases, oracles
@@ -72,12 +74,39 @@ def test_constant_outcomes_give_zero(value):
     assert (bound.lower_bound_, bound.gap_) == (0, 0)
 
 
-def test_normal_warns_that_pairs_are_not_coin_flips():
+@pytest.mark.parametrize(
+    ("calibration", "winners", "warns"),
+    [("normal", 1, True), ("corrected", 1, False), ("corrected", 2, True), ("chebyshev", 2, False)],
+)
+def test_warns_when_neighbourhoods_fill_their_strata(calibration, winners, warns):
     unit = np.arange(400)
-    with pytest.warns(BoundWarning, match="lottery among 2"):
-        ExposureBound(calibration="normal").fit(
-            unit % 2, unit % 3 > 0, unit[:, None], strata=unit // 2
+    bound = ExposureBound(calibration=calibration)
+    bound.fit(unit % 10 < winners, unit % 3 > 0, Network.from_groups(unit // 5), strata=unit // 10)
+    assert any("or more of a lottery" in text for text in bound.warnings_) == warns
+
+
+def test_error_rate_with_two_households_in_each_stratum():
+    """The excess is set by how many winners fall in the households with θ = 1: a binomial."""
+    unit = np.arange(2000)
+
+    def is_positive(hits):
+        X = unit % 10 == 5 * (unit // 10 < hits)
+        bound = ExposureBound().fit(
+            X, unit // 5 % 2, Network.from_groups(unit // 5), strata=unit // 10
         )
+        return bound.lower_bound_ > 0
+
+    first = bisect_left(range(201), True, key=is_positive)
+    assert 0.025 < binom.sf(first - 1, 200, 0.5) <= 0.05
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.1, 0.2])
+def test_exposing_a_few_households_proves_nothing_that_chance_would_give(alpha):
+    unit = np.arange(2000)
+    X, homes = (unit % 5 == 0) | ((unit % 5 == 1) & (unit >= 1000)), Network.from_groups(unit // 5)
+    for n_households in range(1, 20):
+        bound = ExposureBound(alpha=alpha).fit(X, unit < 5 * n_households, homes)
+        assert bound.lower_bound_ == 0 or (1 - 0.7**5) ** n_households <= alpha
 
 
 def test_a_hub_that_would_not_fit_is_refused():

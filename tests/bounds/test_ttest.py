@@ -1,4 +1,5 @@
 import warnings
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -176,6 +177,18 @@ def test_a_small_stratum_that_holds_the_variance_sets_the_degrees_of_freedom():
     limit = 20 * sample.mean() + 1.894579 * np.sqrt(20 * 12 / 8) * sample.std(ddof=1)  # t₇
     bound = TTestBound().fit(X, Y, strata=strata)
     assert bound.mean_bound_ * 4020 >= limit + 3990
+
+
+def test_extreme_scales_are_refused_or_right():
+    X, Y = [1] * 20 + [0] * 5, np.array([20] * 20 + [10, 10, 10, 11, 11])
+    assert TTestBound().fit(X, Y * 1e-30).mean_bound_ * 1e30 == pytest.approx(12.4269, abs=5e-5)
+    assert TTestBound(alpha=Fraction(1, 20)).fit(X, Y).mean_bound_ == pytest.approx(12.4269, 1e-5)
+    assert TTestBound(alpha=1e-30).fit(X, Y).lower_bound_ == 0
+    assert TTestBound(alpha=0.499999999).fit(X, Y).mean_bound_ == pytest.approx(10.4)
+    with pytest.raises(ValueError, match="underflow"):
+        TTestBound().fit(X, Y * 1e-170)
+    with pytest.raises(ValueError, match="at least 1e-30"):
+        TTestBound(alpha=1e-250).fit(X, Y)
 
 
 def test_is_silent_on_ordinary_counts():

@@ -79,6 +79,15 @@ def test_refuses_what_its_variance_does_not_cover(parameters, design, message):
         TwoStageBound(**parameters).fit(X, np.arange(12), groups, **design)
 
 
+@pytest.mark.parametrize(("tied", "sort"), [(True, True), (True, False), (False, True)])
+def test_warns_when_sorted_rows_break_ties(tied, sort):
+    rng = np.random.default_rng(3)
+    X = np.arange(240) % 48 < 24 if sort else rng.permutation(240) < 120
+    points = np.arange(240) // 48 * 10.0 + (not tied) * rng.random(240)
+    bound = TwoStageBound().fit(X, rng.uniform(10, 30, 240), points[:, None])
+    assert any("sorted by treatment" in text for text in bound.warnings_) == (tied and sort)
+
+
 def test_worms():
     schools = datasets.read("worms/schools").dropna()
     bound = TwoStageBound(effect="decrease", counterfactual="treatment")
@@ -87,3 +96,6 @@ def test_worms():
     assert (bound.groups_.shape, bound.selected_.sum()) == ((16, 3), 18)
     assert bound.point_estimate_ == pytest.approx(3.44, abs=0.005)
     assert bound.counterfactual_bound_ == pytest.approx(302.13, abs=0.005)
+    Y, chosen = schools.infected_who_elig.to_numpy(), bound.selected_
+    limit = oracles.two_stage_limits(bound.worst_case_[None], bound.groups_, chosen, 0.05, 1)
+    assert limit[0] + np.delete(Y, bound.groups_).sum() == pytest.approx(302.13, abs=0.005)

@@ -7,7 +7,7 @@ from monotone_sk.inputs.labels import read_design
 from monotone_sk.solvers import exposure_variance, overlaps
 from monotone_sk.solvers.exposure import ExposureStatistic
 from monotone_sk.solvers.inversion import invert
-from monotone_sk.solvers.mincut import maximize
+from monotone_sk.solvers.mincut import CutSettings, maximize
 from monotone_sk.solvers.statistic import Acceptance
 from tests import cases, oracles
 
@@ -37,7 +37,7 @@ def test_splitting_off_single_overlaps_changes_nothing(monkeypatch, n_strata):
     assert_allclose(matrix(split.form), matrix(whole.form), atol=1e-14)
     assert_allclose(split.row_sums, whole.row_sums)
     b = -whole.form.row_sums * rng.uniform(0.5, 1.5, Y.sum())
-    assert_array_equal(maximize(b, split.form, 1), maximize(b, whole.form, 1))
+    assert_array_equal(*(maximize(b, each.form, CutSettings(1))[0] for each in found))
 
 
 @pytest.mark.parametrize("kind", [None, *cases.DESIGNS])
@@ -62,7 +62,7 @@ def test_the_certificate_holds_for_every_theta(calibration):
         statistic = build(X, Y, hops, design, calibration)
         test = Acceptance(statistic, statistic.threshold(0.45))
         points = map(statistic.evaluate, oracles.box([0] * Y.sum(), [1] * Y.sum()) == 1)
-        bound = invert(test, 1).bound
+        bound = invert(test, CutSettings(1)).bound
         assert bound >= max(point.count for point in points if test.margin(point) >= 0)
         n_positive += bound < Y.sum()
     assert n_positive > 5
