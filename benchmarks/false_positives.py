@@ -1,0 +1,206 @@
+"""How often is each bound positive when treatment does nothing?
+
+With no effect, a min-cut bound is positive just when its statistic passes a critical value. So
+the draws are sorted by that statistic, computed here, and `fit` is called to find where the bound
+turns positive, and on random draws to confirm it. All other bounds are fitted on every draw.
+"""
+
+import sys
+from bisect import bisect_left
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from monotone_sk import (
+    ApproximationWarning,
+    ExposureBound,
+    HypergeometricBound,
+    Network,
+    SpilloverBound,
+    TTestBound,
+    TwoStageBound,
+)
+
+from . import audit_settings as settings
+from . import real_graphs
+from .harness import new_figure, options, print_table, run_all, save
+from .synthetic_graphs import neighbour_matrix
+
+ALPHA = 0.05
+CALIBRATIONS = {
+    SpilloverBound: ("corrected", "normal", "chebyshev", "bentkus"),
+    ExposureBound: ("corrected", "normal", "chebyshev"),
+}
+MAY_WARN = ("normal", "TTestBound", "TwoStageBound")
+
+
+def was_warned(bound):
+    return any(isinstance(caution, ApproximationWarning) for caution in bound._cautions)
+
+
+def fit_every_draw(bound, draws, theta, effect=0, **data):
+    """How often the bound is too large, and how often it is so with no warning."""
+    wrong, silent = 0, 0
+    for X in draws:
+        too_large = bound.fit(X, theta + effect * X, **data).lower_bound_ > np.sum(effect * X)
+        wrong += too_large
+        silent += too_large and not was_warned(bound)
+    return {"rate": wrong / len(draws), "silent": silent / len(draws), "draws": len(draws)}
+
+
+def fit_around_the_turn(bound, draws, statistic, Y, rng, **data):
+    """The same with no effect, given a statistic that orders the draws as the bound's own does."""
+    order, warned = np.argsort(-statistic), []
+
+    def is_zero(rank):
+        if bound.fit(draws[order[rank]], Y, **data).lower_bound_ == 0:
+            return True
+        warned.append(was_warned(bound))
+        return False
+
+    turn = 0 if is_zero(0) else bisect_left(range(len(draws)), True, key=is_zero)
+    for rank in rng.integers(min(2 * turn + 20, len(draws)), size=3):
+        if is_zero(rank) != (rank >= turn):
+            raise AssertionError(f"The statistic does not order the draws as {bound} does.")
+    rate = turn / len(draws)
+    return {"rate": rate, "silent": rate * (not all(warned)), "draws": len(draws)}
+
+
+def audit_binary(graph, design, n_draws, stride):
+    units = settings.population(graph)
+    rng = np.random.default_rng(list(f"{graph}{design}".encode()))
+    lottery = settings.lottery(design, units.order, rng)
+    draws, data = lottery.draw(n_draws, rng), {"graph": units.network, **lottery.design}
+
+    sigma, d_max = units.kernel.values()
+    kernel = neighbour_matrix(units.network, d_max, lambda d: np.exp(-((d / sigma) ** 2)))
+    unexposed = neighbour_matrix(units.network, 1) @ draws.T == 0
+    outcomes = settings.binary_outcomes(units, rng, bool(lottery.design))
+    rows = []
+    for name, Y in list(outcomes.items())[::stride]:
+        statistics = {
+            SpilloverBound: draws @ (Y / kernel.sum(axis=1) @ kernel),
+            ExposureBound: (Y.mean() - Y) @ unexposed,
+        }
+        found = {
+            f"{kind.__name__}, {calibration}": fit_around_the_turn(
+                kind(calibration=calibration, **(units.kernel if kind is SpilloverBound else {})),
+                *(draws, statistics[kind], Y, rng),
+                **data,
+            )
+            for kind, calibrations in CALIBRATIONS.items()
+            for calibration in calibrations
+        }
+        if lottery.design and graph == "grid":
+            few = draws[: n_draws // 2]
+            found["SpilloverBound, design ignored"] = fit_every_draw(
+                SpilloverBound(**units.kernel), few[::4], Y, graph=units.network
+            )
+            if "clusters" not in data:
+                found["HypergeometricBound"] = fit_every_draw(HypergeometricBound(), few, Y, **data)
+        setting = {"graph": graph, "design": design, "outcomes": name}
+        rows += [{"bound": bound, **setting, **result} for bound, result in found.items()]
+    return rows
+
+
+def audit_counts(design, n_draws, stride):
+    n = 1200 if design in settings.DECLARED else 600
+    rng = np.random.default_rng(list(design.encode()))
+    lottery = settings.lottery(design, np.arange(n), rng)
+    draws, rows = lottery.draw(n_draws, rng), []
+    for name, theta in list(settings.count_outcomes(n, rng, bool(lottery.design)).items())[
+        ::stride
+    ]:
+        found = {"TTestBound": fit_every_draw(TTestBound(), draws, theta, **lottery.design)}
+        if lottery.design:
+            found["TTestBound, design ignored"] = fit_every_draw(TTestBound(), draws[::4], theta)
+        else:
+            # An effect on the treated alone can hide the shape of θ from the warning.
+            effect = rng.uniform(0, 6 * theta.std(), n)
+            found["TTestBound, with an effect"] = fit_every_draw(TTestBound(), draws, theta, effect)
+            if draws[0].mean() < 0.8:
+                triplets = Network.from_groups(np.arange(n) // 3)
+                found["TwoStageBound"] = fit_every_draw(
+                    TwoStageBound(), draws, theta, graph=triplets
+                )
+        setting = {"graph": "none", "design": design, "outcomes": name}
+        rows += [{"bound": bound, **setting, **result} for bound, result in found.items()]
+    return rows
+
+
+def failures(table):
+    """The settings that break a promise: three standard errors over α, or 1.5 α in silence."""
+    error = 3 * np.sqrt(ALPHA * (1 - ALPHA) / table["draws"])
+    may_warn = table["bound"].str.contains("|".join(MAY_WARN))
+    broken = np.where(
+        may_warn,
+        table["silent"] > np.maximum(1.5 * ALPHA, ALPHA + error),
+        table["rate"] > ALPHA + error,
+    )
+    return table[broken & ~table["bound"].str.contains("ignored")]
+
+
+def report(table, quick):
+    ignored = table["bound"].str.contains("ignored")
+    print_table(
+        "False positives",
+        ["bound", "settings", "median", "highest", "settings over 7.5%", "highest with no warning"],
+        [
+            [
+                bound,
+                len(t),
+                *(f"{x:.1%}" for x in (t["rate"].median(), t["rate"].max())),
+                (t["rate"] > 1.5 * ALPHA).sum(),
+                f"{t['silent'].max():.1%}",
+            ]
+            for bound, t in table[~ignored].groupby("bound", sort=False)
+        ],
+    )
+    declared = table[table["design"].isin(settings.DECLARED)]
+    declared = declared[~declared["bound"].str.contains("normal|chebyshev|bentkus")]
+    highest = declared.pivot_table("rate", "design", "bound", "max", sort=False)
+    print_table(
+        "The highest rate under each design",
+        ["design", *highest.columns],
+        [
+            [name, *(f"{x:.1%}".replace("nan%", "–") for x in row)]
+            for name, row in highest.iterrows()
+        ],
+    )
+
+    figure, ax = new_figure(figsize=(7.5, 5))
+    names = list(table.loc[~ignored, "bound"].unique())
+    jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(table))
+    height = table["bound"].map({name: -i for i, name in enumerate(names)}) + jitter
+    warned = table["silent"] < table["rate"] / 2
+    for label, chosen, colour in (("not warned", ~warned, "C0"), ("mostly warned", warned, "C1")):
+        rates = 100 * table["rate"][chosen].clip(upper=0.25)
+        ax.scatter(rates, height[chosen], s=7, color=colour, alpha=0.6, label=label)
+    ax.axvline(100 * ALPHA, color="black", linewidth=1)
+    ax.set_yticks(-np.arange(len(names)), names)
+    ax.set_xlabel("false positives, % (a dot is one setting; rates above 25 are drawn at 25)")
+    ax.legend(loc="upper right")
+    save(figure, "false_positives", quick)
+
+
+def main():
+    args = options(__doc__, ("binary", "counts"))
+    designs = settings.ONE_LOTTERY + settings.DECLARED
+    graphs = [*settings.SYNTHETIC, *([] if args.quick else real_graphs.available())]
+    n_draws, stride = (200, 5) if args.quick else (4000, 1)
+    parts = []
+    if "binary" in args.only:
+        tasks = [(*pair, n_draws, stride) for pair in product(graphs, designs)]
+        parts += run_all(audit_binary, tasks[:: 3 if args.quick else 1], "0/1 outcomes", args.jobs)
+    if "counts" in args.only:
+        tasks = [(design, n_draws // 2, stride) for design in designs if design != "pairs"]
+        parts += run_all(audit_counts, tasks, "counts", args.jobs)
+    table = pd.DataFrame([row for part in parts for row in part])
+    report(table, args.quick or len(args.only) < 2)
+    if len(broken := failures(table)):
+        sys.exit(f"These settings break a promise:\n{broken.to_string()}")
+
+
+if __name__ == "__main__":
+    main()
