@@ -7,17 +7,18 @@ import re
 
 import matplotlib
 
+from tests import pages
+
 from .harness import IMAGES, options, progress, save
 
 PAGES = ("tutorial", "plots")
 
 
 def draw(page, quick):
-    text = (IMAGES.parent / f"{page}.md").read_text(encoding="utf-8")
     namespace = {}
-    for block in progress(re.findall(r"^```python\n(.*?)^```", text, re.S | re.M), page):
-        exec(block, namespace)
-    for name in re.findall(r"\(img/(\w+)\.png\)", text):
+    for code, _ in progress(pages.examples(page), page.stem):
+        print(pages.run(code, namespace), end="")
+    for name in re.findall(r"\(img/(\w+)\.png\)", page.read_text(encoding="utf-8")):
         save(namespace[name].figure_, name, quick)
 
 
@@ -25,7 +26,7 @@ def main():
     chosen = options(__doc__, PAGES)
     matplotlib.use("Agg")
     for page in chosen.only:
-        draw(page, chosen.quick)
+        draw(IMAGES.parent / f"{page}.md", chosen.quick)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,80 @@
+"""A short tour of the three bounds of Choi's paper: ``python -m monotone_sk``."""
+
+import textwrap
+import warnings
+
+from . import BoundWarning, HypergeometricBound, SpilloverBound, TTestBound
+from .simulation import make_spatial_experiment
+
+_INTRODUCTION = (
+    "How many outcomes did a treatment cause, at least, when units may affect each other in "
+    "unknown ways? Each bound below assumes a randomized experiment, and that treatment never "
+    "lowers anybody's outcome. None assumes a model of who affects whom."
+)
+_CONCLUSION = (
+    "A bound is a floor, not an estimate, and a bound of 0 is no evidence of no effect. After "
+    "your own fit, print(bound.summary()) gives the claim with all of its assumptions."
+)
+
+
+def _facebook() -> list[str]:
+    bound = HypergeometricBound().fit_counts(
+        n_treated=60_055_176, treated_events=12_035_057, n_control=611_044, control_events=109_744
+    )
+    return [
+        "In 2010, Facebook showed 60,055,176 users a message about voting with their friends' "
+        "faces, and 611,044 the message alone (Bond et al., Nature 2012). The outcome is a click "
+        'on "I Voted". The arm sizes are the published ones. The clicks are approximate: they '
+        "come from rates that match the published difference of 2.08 points.",
+        bound.summary().claim,
+        "This holds however much the faces also moved users who did not see them. It needs no "
+        "graph, and no large-sample approximation.",
+    ]
+
+
+def _shops() -> list[str]:
+    bound = TTestBound().fit([1] * 20 + [0] * 5, [20] * 20 + [10, 10, 10, 11, 11])
+    return [
+        "A made-up promotion ran in 20 of 25 shops, which sold 20 items each. The other five sold "
+        "10, 10, 10, 11 and 11, as in the paper's Example 1.",
+        bound.summary().claim,
+        "Talk of the promotion may have helped those five too. Even at the worst that this "
+        "allows, the upper limit on mean sales with no promotion is "
+        f"{bound.mean_bound_:.2f}.",  # type: ignore[attr-defined]
+        *(f"The fit also warns. {warning}" for warning in bound.warnings_),
+    ]
+
+
+def _town() -> list[str]:
+    town = make_spatial_experiment(random_state=0)
+    bound = SpilloverBound(sigma_K=3, d_max=9).fit(town.X, town.Y, graph=town.graph)
+    blind = HypergeometricBound().fit(town.X, town.Y)
+    return [
+        f"In a simulated town of {bound.n_units_:,} homes, {bound.n_treated_} were treated. Most "
+        "of the effect falls on their neighbours. This bound uses the map to see it.",
+        bound.summary().claim,
+        f"The truth is {town.A}. Without the map, the same data prove only "
+        f"{blind.lower_bound_}. A wrong map would make the bound weaker, never invalid.",
+    ]
+
+
+def main() -> None:
+    """Compute each bound, and say what it means."""
+    stops = {
+        "1. HypergeometricBound: yes-or-no outcomes": _facebook,
+        "2. TTestBound: counts and amounts": _shops,
+        "3. SpilloverBound: yes-or-no outcomes on a map or a network": _town,
+    }
+    print(textwrap.fill(_INTRODUCTION, 79))
+    for title, stop in stops.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BoundWarning)  # they are printed with the result
+            paragraphs = stop()
+        print(f"\n{title}")
+        for paragraph in paragraphs:
+            print("\n" + textwrap.indent(textwrap.fill(paragraph, 76), "   "))
+    print("\n" + textwrap.fill(_CONCLUSION, 79))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+"""The docs' examples, for the tests and for the script that draws their pictures."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+_EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.S | re.M)
+
+
+def examples(page):
+    """Each Python block, with the text block that follows it directly ("" if none does)."""
+    return _EXAMPLE.findall(page.read_text(encoding="utf-8"))
+
+
+def run(code, namespace):
+    """Run one block, and return what it printed."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(code, namespace)
+    return printed.getvalue()
