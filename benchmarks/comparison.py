@@ -22,7 +22,7 @@ from .harness import new_figure, options, print_table, run_all, save
 from .synthetic_graphs import random_ties
 
 SHARES = (0.03, 0.05, 0.1, 0.2, 0.3)
-BASELINES = (0.05, 0.1, 0.3)
+BASELINES = (0.05, 0.1, 0.2, 0.3)
 
 
 def graph(name):

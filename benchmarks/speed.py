@@ -217,9 +217,11 @@ def main():
     scale = 0.01 if args.quick else 1
     found = {jobs[name]: list(jobs[name](scale)) for name in progress(args.only, "speed")}
     ratios = [row for job in RATIOS for row in found.get(job, [])]
-    print_table("Ratios", ["job", "takes", "against", "ratio", "target"], ratios)
-    for job in TABLES.keys() & found.keys():
-        print_table(job.__name__, TABLES[job], found[job])
+    if ratios:
+        print_table("Ratios", ["job", "takes", "against", "ratio", "target"], ratios)
+    for job, header in TABLES.items():
+        if job in found:
+            print_table(job.__name__, header, found[job])
 
 
 if __name__ == "__main__":
