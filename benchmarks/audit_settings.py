@@ -11,7 +11,7 @@ from . import real_graphs
 from .synthetic_graphs import grid, neighbour_matrix, random_ties
 
 SYNTHETIC = ("grid", "heavy-tailed", "households")
-RATES = (0.005, 0.05, 0.3, 0.9)
+RATES = (0.005, 0.05, 0.3, 0.9, 0.98)
 ONE_LOTTERY = ("10 treated", "2% treated", "20% treated", "50% treated", "10 untreated")
 DECLARED = (
     "unequal shares",

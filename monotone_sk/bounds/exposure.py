@@ -131,10 +131,14 @@ def _variance_doubts(exposure: Exposure, calibration: str) -> list[BoundWarning]
     """Warn where neighbourhoods are too large a part of their lotteries to pass for coin flips."""
     if calibration == "chebyshev":
         return []
-    # The default's variance is close with one winner, and up to a share of about 0.3 with more.
-    most, min_winners = (0.3, 2) if calibration == "corrected" else (0.099, 1)
+    most, share = 0.099, exposure.stratum_share()
+    if calibration == "corrected":
+        # Its variance is close up to a share of about 0.3, and at any share of a neighbourhood
+        # that lies in one stratum with one winner.
+        straddles = np.diff(exposure.counts.indptr) > 1
+        most, share = 0.3, np.where(straddles, share, exposure.stratum_share(min_winners=2))
     variance = exposure.chance * (1 - exposure.chance)
-    if variance[exposure.stratum_share(min_winners) > most].sum() <= 0.1 * variance.sum():
+    if variance[share > most].sum() <= 0.1 * variance.sum():
         return []
     return [
         ApproximationWarning(

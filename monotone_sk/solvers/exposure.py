@@ -77,21 +77,23 @@ class ExposureStatistic(Statistic):
         counts = np.linspace(0, max(len(self.a), 1), _KNOTS)
         assigning = [np.max(ones - count / self.n_units * units, initial=0) for count in counts]
 
-        # One more unexposed unit brings its clump along, which may all have θ = 0. The largest
-        # clumps are left out while their chances add up to no more than α/10.
+        # In a lottery it takes the place of another, whose neighbours may all have θ = 0. That
+        # part skews the safe way but widens the lattice, so its mean by variance is enough.
+        weights = design.to_clusters(design.share * (1 - design.share)) * units**2
+        displaced = weights @ units / max(weights.sum(), 1e-300)
+
+        # One more unexposed unit brings its clump along, which may all have θ = 0, or θ = 1.
         per_chance = exposure.random / np.where(exposure.random, chance, 1)
-        clump = self.row_sums * per_chance
-        order = np.argsort(-clump)
-        of_zeros = clump[order][np.cumsum(chance[order]) > alpha / 10].max(initial=0)
+        of_zeros = _largest_likely(self.row_sums * per_chance, chance, alpha)
+        of_ones = _largest_likely(
+            self.form.row_sums * per_chance[self.free], chance[self.free], alpha
+        )
 
-        # A clump of θ = 1 lowers the excess. That skews it the safe way but still makes a
-        # lattice, so the typical size is enough: the mean, weighted by variance.
-        variances = self.form.row_sums
-        of_ones = variances**2 @ per_chance[self.free] / max(variances.sum(), 1e-300)
-
+        # No step may shrink as Y grows, or an effect would lower the threshold of the true θ.
         def jump(low: Array, high: Array) -> FloatArray:
+            moving = np.interp(low, counts, assigning) + displaced * high / self.n_units
             sparing = np.maximum(of_zeros * high, of_ones * (self.n_units - low)) / self.n_units
-            return np.maximum(np.interp(low, counts, assigning), sparing)
+            return np.maximum(moving, sparing)
 
         return Normal(alpha, jump)
 
@@ -99,3 +101,9 @@ class ExposureStatistic(Statistic):
         if self.calibration == "corrected":
             return self.corrected(alpha)
         return Normal(alpha) if self.calibration == "normal" else Chebyshev(alpha)
+
+
+def _largest_likely(clumps: FloatArray, chance: FloatArray, alpha: float) -> float:
+    """The largest clump, leaving out the top ones while their chances add up to at most α/10."""
+    order = np.argsort(-clumps)
+    return float(clumps[order][np.cumsum(chance[order]) > alpha / 10].max(initial=0))

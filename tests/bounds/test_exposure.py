@@ -4,7 +4,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy.sparse import coo_array
-from scipy.stats import binom
+from scipy.stats import binom, hypergeom
 
 from monotone_sk import BoundWarning, ExposureBound, Network, SpilloverBound, TooLargeError
 from tests import cases, oracles
@@ -83,6 +83,38 @@ def test_warns_when_neighbourhoods_fill_their_strata(calibration, winners, warns
     bound = ExposureBound(calibration=calibration)
     bound.fit(unit % 10 < winners, unit % 3 > 0, Network.from_groups(unit // 5), strata=unit // 10)
     assert any("or more of a lottery" in text for text in bound.warnings_) == warns
+
+
+def test_warns_when_neighbourhoods_straddle_small_strata():
+    unit = np.arange(400)
+    homes = Network.from_groups((unit + 2) // 4)
+    bound = ExposureBound().fit(unit % 4 == 0, unit % 3 > 0, homes, strata=unit // 4)
+    assert any("or more of a lottery" in text for text in bound.warnings_)
+
+
+@pytest.mark.parametrize(("alpha", "n_events"), [(0.05, 52), (0.1, 32), (0.2, 16), (0.2, 32)])
+@pytest.mark.parametrize("counterfactual", ["control", "treatment"])
+def test_error_rate_with_rare_events_in_a_small_arm(alpha, n_events, counterfactual):
+    """Only the number of events in the small arm matters, and it is hypergeometric."""
+    unit = np.arange(2000)
+    effect = "decrease" if counterfactual == "control" else "increase"
+    bound = ExposureBound(alpha=alpha, effect=effect, counterfactual=counterfactual, d_max=0)
+    rate = 0
+    for hits in range(8):
+        small = (unit < hits) | (unit >= 1900 + hits)
+        bound.fit(small == (counterfactual == "control"), unit < n_events, unit[:, None])
+        rate += (bound.lower_bound_ > 0) * hypergeom.pmf(hits, 2000, n_events, 100)
+    assert rate <= alpha
+    assert (rate > 0) == (hypergeom.pmf(0, 2000, n_events, 100) <= alpha)
+
+
+def test_an_effect_on_singles_does_not_hide_a_few_households():
+    """With θ = 1 in 30 households, none is unexposed in 39% of lotteries. That proves nothing."""
+    unit = np.arange(20_000)
+    homes = Network.from_groups(np.where(unit < 150, unit // 5, unit))
+    X, theta = unit % 2 == 0, unit < 150
+    Y = theta | (unit % 4 == 0)
+    assert ExposureBound(alpha=0.2).fit(X, Y, homes).counterfactual_bound_ >= theta.sum()
 
 
 def test_error_rate_with_two_households_in_each_stratum():

@@ -53,6 +53,20 @@ def test_chances_are_exact_and_the_chebyshev_variance_is_never_too_small(kind):
         assert np.linalg.eigvalsh(surplus).min() > -1e-12
 
 
+@pytest.mark.parametrize("kind", [None, *cases.DESIGNS])
+def test_outcomes_that_treatment_caused_never_lower_the_threshold_of_the_truth(kind):
+    rng = np.random.default_rng(3)
+    for _ in range(60):
+        X, Y, _, hops, design = cases.network_experiment(rng, kind)
+        theta = Y * (rng.random(len(Y)) < 0.5)
+        count = np.array(theta.sum())
+        alone, with_effect = (
+            build(X, free, hops, design, "corrected").threshold(0.1)(np.array(1.0), count, count)
+            for free in (theta, Y)
+        )
+        assert with_effect >= alone - 1e-12
+
+
 @pytest.mark.parametrize("calibration", ["corrected", "chebyshev"])
 def test_the_certificate_holds_for_every_theta(calibration):
     rng = np.random.default_rng(1)
