@@ -104,7 +104,8 @@ def report_exposure(names, n_repeats, args):
     )
     spillover, exposure = found[..., 1] / found[..., 0], found[..., 2] / found[..., 0]
     print_table(
-        f"Recovered by ExposureBound / SpilloverBound. Largest gap: {found[..., 3].max():.2%}",
+        "Recovered by ExposureBound / SpilloverBound. Largest gap: "
+        + ", ".join(f"{found[g, ..., 3].max():.2%} on {name}" for g, name in enumerate(names)),
         ["graph", "baseline", *(f"{share:.0%} treated" for share in SHARES)],
         [
             [
