@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, diags_array, vstack
 from scipy.special import gammaln
 
 from .._typing import Array, BoolArray, FloatArray, IntArray
@@ -23,6 +23,9 @@ MOST_SHARED_TO_SPLIT = 2
 """Where overlapping pairs share fewer clusters than this on average, most need not be listed."""
 _LOG_ZERO = -1000.0
 _NEGLIGIBLE = 1e-100
+
+SizeCheck = Callable[[float, float], None]
+"""Refuses a count of pairs, and of free pairs, that would not fit."""
 
 
 class Exposure:
@@ -85,29 +88,37 @@ def covariance(
 
     n_pairs = estimate_entries(shared, columns)
     check(n_pairs, 0)
-    linear = None
     if calibration == "chebyshev":
         blocks = _poincare_blocks(exposure, shared, columns)
     else:
         coin_flips = _CoinFlips(exposure, shared, rescale=calibration == "corrected")
-        if np.sum(np.diff(columns.indptr) ** 2.0) > MOST_SHARED_TO_SPLIT * n_pairs:
-            blocks = coin_flips.blocks(columns)
-        else:
-            linear, blocks = coin_flips.linear_part(), coin_flips.remainder_blocks(columns)
-    if linear is None and BYTES_PER_PAIR * n_pairs > 1e8 * min(max_memory_gb, 1):
+        if np.sum(np.diff(columns.indptr) ** 2.0) <= MOST_SHARED_TO_SPLIT * n_pairs:
+            return coin_flips.split(columns, free, check)
+        blocks = coin_flips.blocks(columns)
+    if BYTES_PER_PAIR * n_pairs > 1e8 * min(max_memory_gb, 1):
         check(n_pairs, estimate_entries(shared[free], shared[free].T.tocsr()))
+    among_free, row_sums = _collect(blocks, free, check, upper=False)
+    return Explicit(among_free), row_sums
 
-    kept, sums, n_kept = [], [], 0
-    number = np.cumsum(free, dtype=shared.indices.dtype) - 1
+
+def _collect(
+    blocks: Iterator[tuple[slice, csr_array]], free: BoolArray, check: SizeCheck, *, upper: bool
+) -> tuple[csr_array, FloatArray]:
+    """A symmetric matrix among the free units, and the row sums of all of it.
+
+    With ``upper``, its diagonal is 0 and the blocks hold only the entries above that.
+    """
+    kept, row_sums, n_kept = [], np.zeros(len(free)), 0
+    number = np.cumsum(free, dtype=np.int32) - 1
     for rows, block in blocks:
-        sums.append(block.sum(axis=1))
+        row_sums[rows] += block.sum(axis=1)
+        if upper:
+            np.add.at(row_sums, block.indices, block.data)
         kept.append(_among(block[free[rows]], free, number))
         n_kept += kept[-1].nnz
-        check(0, n_kept)
-    form, row_sums = Explicit(csr_array(vstack(kept, format="csr"))), np.concatenate(sums)
-    if linear is None:
-        return form, row_sums
-    return Sum(Gram(linear[free]), form), row_sums + linear @ linear.sum(axis=0)
+        check(0, 2 * n_kept if upper else n_kept)
+    matrix = csr_array(vstack(kept, format="csr"))
+    return csr_array(matrix + matrix.T) if upper else matrix, row_sums
 
 
 def _among(rows: csr_array, free: BoolArray, number: IntArray) -> csr_array:
@@ -142,14 +153,20 @@ class _CoinFlips:
             np.expm1(block.data, out=block.data)
             yield rows, self._scaled(rows, block)
 
-    def linear_part(self) -> csr_array:
-        """G, such that GGᵀ equals V wherever i and j share one cluster, and is below elsewhere."""
+    def split(
+        self, columns: csr_array, free: BoolArray, check: SizeCheck
+    ) -> tuple[Form, FloatArray]:
+        """`covariance`, as GGᵀ plus a remainder that is 0 wherever i and j share one cluster."""
         G = self._weighted(np.sqrt(np.expm1(self.costs)))
         G.data *= np.repeat(self.s, np.diff(G.indptr))
-        return G
+        cost, linear = (self.shared @ x[self.kind] for x in (self.costs, np.expm1(self.costs)))
+        diagonal = self.s**2 * np.maximum(np.expm1(cost) - linear, 0)
+        remainder, row_sums = _collect(self._upper_remainder(columns), free, check, upper=True)
+        remainder = csr_array(remainder + diags_array(diagonal[free], shape=remainder.shape))
+        return Sum(Gram(G[free]), Explicit(remainder)), row_sums + diagonal + G @ G.sum(axis=0)
 
-    def remainder_blocks(self, columns: csr_array) -> Iterator[tuple[slice, csr_array]]:
-        """V − GGᵀ."""
+    def _upper_remainder(self, columns: csr_array) -> Iterator[tuple[slice, csr_array]]:
+        """V − GGᵀ, above the diagonal."""
         for rows, block, kinds in repeated_overlaps(self.shared, columns, self.kind):
             starts = np.cumsum(block.data) - block.data
             cost, linear = (

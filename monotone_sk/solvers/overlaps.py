@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,8 +21,10 @@ _BLOCK_BITS = 12
 
 def count_terms(left: csr_array, right: csr_array) -> FloatArray:
     """How many products are added up in each row of ``left @ right``."""
-    pattern = csr_array((np.ones(len(left.indices)), left.indices, left.indptr), shape=left.shape)
-    return pattern @ np.diff(right.indptr).astype(float)
+    # A row adds up each entry of `right` at most once, so the type of its indptr holds the sum.
+    sizes = np.diff(right.indptr)
+    ones = np.ones(len(left.indices), dtype=sizes.dtype)
+    return (csr_array((ones, left.indices, left.indptr), shape=left.shape) @ sizes).astype(float)
 
 
 def most_entries(left: csr_array, right: csr_array) -> FloatArray:
@@ -52,40 +55,54 @@ def row_blocks(
 def repeated_overlaps(
     rows: csr_array, columns: csr_array, label: IntArray
 ) -> Iterator[tuple[slice, csr_array, IntArray]]:
-    """Find the pairs of rows that share two or more columns. ``columns`` is the transpose.
+    """Find the pairs of rows i < j that share two or more columns.
 
-    Yields a block of rows, a matrix of how many columns each such pair shares, and the labels of
-    those columns, pair by pair. Sorting stays in the cache, where a sparse product would not.
+    ``columns`` is the transpose, with sorted indices. Yields a block of rows i, a matrix of how
+    many columns each such pair shares, and the labels of those columns, pair by pair. Sorting
+    stays in the cache, where a sparse product would not.
     """
     n_rows = rows.shape[0]
     row_bits, label_bits = (n_rows - 1).bit_length(), int(label.max()).bit_length()
-    columns = columns.astype(bool)
+    dtype: Any = np.uint32 if _BLOCK_BITS + row_bits + label_bits <= 32 else np.uint64
+    members = columns.indices.astype(dtype)
+    # Each column's stretch of them, less the rows of earlier blocks and the next one, which can
+    # be no j. The two ends lie side by side, to be fetched together.
+    ahead = np.stack([columns.indptr[:-1] + 1, columns.indptr[1:]], axis=1)
     blocks = np.cumsum(count_terms(rows, columns)) // _SORTED_TERMS
     for block in _runs(blocks + np.arange(n_rows) // 2**_BLOCK_BITS):
-        part = rows[block]
-        size = part.shape[0]
-        dtype = np.uint32 if _BLOCK_BITS + row_bits + label_bits <= 32 else np.uint64
+        indptr = rows.indptr[block.start : block.stop + 1]
+        column, size = rows.indices[indptr[0] : indptr[-1]].astype(np.intp), len(indptr) - 1
+        starts, stops = ahead.take(column, axis=0).T.astype(np.intp)
+        np.add.at(ahead.reshape(-1), 2 * column, ahead.dtype.type(1))
+        lengths = stops - starts
+        places = np.repeat(stops - np.cumsum(lengths), lengths)
+        places += np.arange(len(places))
+
         # A key holds, from its highest bits down: the row, the other row, the column's label.
-        keys = np.repeat(np.arange(size, dtype=dtype), np.diff(part.indptr))
-        keys = keys << dtype(row_bits + label_bits) | label[part.indices].astype(dtype)
-        others = columns[part.indices]
-        keys = np.repeat(keys, np.diff(others.indptr))
-        keys |= others.indices.astype(dtype) << dtype(label_bits)
+        known = np.repeat(np.arange(size, dtype=dtype), np.diff(indptr))
+        known <<= dtype(row_bits + label_bits)
+        keys = members.take(places)
+        if label_bits:
+            known |= label[column].astype(dtype)
+            keys <<= dtype(label_bits)
+        keys |= np.repeat(known, lengths)
         keys.sort()
 
-        pairs = keys >> dtype(label_bits)
-        repeats = np.r_[False, pairs[1:] == pairs[:-1], False]
+        pairs = keys >> dtype(label_bits) if label_bits else keys
+        repeats = np.zeros(len(keys) + 1, dtype=bool)
+        repeats[1:-1] = pairs[1:] == pairs[:-1]
         kept = np.flatnonzero(repeats[:-1] | repeats[1:])
-        first = np.flatnonzero(~repeats[kept])
-        pairs = pairs[kept[first]].astype(np.int64)
-        indptr = np.searchsorted(pairs, np.arange(size + 1) << row_bits)
+        pairs = pairs[kept].astype(np.int64)
+        i, j = pairs >> row_bits, pairs & (2**row_bits - 1)
+        upper = j > i + block.start
+        first = np.flatnonzero(upper & ~repeats[kept])
         counts = as_rows(
-            np.diff(first, append=len(kept)),
-            (pairs & (2**row_bits - 1)).astype(rows.indices.dtype),
-            indptr,
+            np.diff(np.cumsum(upper)[first], append=np.count_nonzero(upper) + 1),
+            j[first].astype(rows.indices.dtype),
+            np.searchsorted(i[first], np.arange(size + 1)),
             n_rows,
         )
-        yield block, counts, (keys[kept] & dtype(2**label_bits - 1)).astype(np.intp)
+        yield block, counts, (keys[kept[upper]] & dtype(2**label_bits - 1)).astype(np.intp)
 
 
 def _runs(values: Array) -> Iterator[slice]:

@@ -21,6 +21,24 @@ def matrix(form):
     return np.array([form.dot(unit) for unit in np.eye(len(form.diagonal), dtype=bool)])
 
 
+@pytest.mark.parametrize("block_bits", [0, 3, 12, 28])
+@pytest.mark.parametrize("n_labels", [1, 5])
+def test_repeated_overlaps_are_those_of_the_dense_product(monkeypatch, block_bits, n_labels):
+    monkeypatch.setattr(overlaps, "_BLOCK_BITS", block_bits)
+    rng = np.random.default_rng(4)
+    for density in (0, 0.05, 0.2, 1):
+        dense, label = 1.0 * (rng.random((50, 30)) < density), rng.integers(n_labels, size=30)
+        found, label_sums = np.zeros((2, 50, 50))
+        rows, columns = csr_array(dense), csr_array(dense.T)
+        for block, counts, labels in overlaps.repeated_overlaps(rows, columns, label):
+            found[block] = counts.toarray()
+            i, j = counts.nonzero()
+            np.add.at(label_sums[block], (i.repeat(counts.data), j.repeat(counts.data)), labels)
+        wanted = np.triu(dense @ dense.T > 1, 1)
+        assert_array_equal(found, wanted * (dense @ dense.T))
+        assert_array_equal(label_sums, wanted * (dense * label @ dense.T))
+
+
 @pytest.mark.parametrize("n_strata", [1, 40])
 def test_splitting_off_single_overlaps_changes_nothing(monkeypatch, n_strata):
     monkeypatch.setattr(overlaps, "_SORTED_TERMS", 500)
