@@ -13,7 +13,7 @@ from ..inputs.design import Design
 from ..memory import check_memory
 from .forms import Explicit, Form, Gram, Sum
 from .kernel import as_rows, pool_columns
-from .overlaps import BLOCK_ENTRIES, estimate_entries, repeated_overlaps, row_blocks
+from .overlaps import BLOCK_ENTRIES, estimate_entries, repeated_overlaps, row_blocks, transpose_ones
 
 BYTES_PER_PAIR = 32
 """For a pair of free units: the matrix, and the copies made while it is built and shrunk."""
@@ -72,11 +72,13 @@ def covariance(
     """V among the free units, and the row sums of all of V."""
     design = exposure.design
     # Only clusters whose treatment is random tie two units together.
-    shared = exposure.reach.copy()
-    shared.data *= np.repeat(exposure.random, np.diff(shared.indptr))
-    shared.data *= design.to_clusters(design.informative)[shared.indices]
-    shared.eliminate_zeros()
-    columns = shared.T.tocsr()
+    shared = exposure.reach
+    if not (exposure.random.all() and design.informative.all()):
+        shared = shared.copy()
+        shared.data *= np.repeat(exposure.random, np.diff(shared.indptr))
+        shared.data *= design.to_clusters(design.informative)[shared.indices]
+        shared.eliminate_zeros()
+    columns = transpose_ones(shared)
 
     def check(n_pairs: float, n_free_pairs: float) -> None:
         check_memory(
@@ -96,29 +98,22 @@ def covariance(
             return coin_flips.split(columns, free, check)
         blocks = coin_flips.blocks(columns)
     if BYTES_PER_PAIR * n_pairs > 1e8 * min(max_memory_gb, 1):
-        check(n_pairs, estimate_entries(shared[free], shared[free].T.tocsr()))
-    among_free, row_sums = _collect(blocks, free, check, upper=False)
-    return Explicit(among_free), row_sums
+        check(n_pairs, estimate_entries(shared[free], transpose_ones(shared[free])))
+    return _collect(blocks, free, check)
 
 
 def _collect(
-    blocks: Iterator[tuple[slice, csr_array]], free: BoolArray, check: SizeCheck, *, upper: bool
-) -> tuple[csr_array, FloatArray]:
-    """A symmetric matrix among the free units, and the row sums of all of it.
-
-    With ``upper``, its diagonal is 0 and the blocks hold only the entries above that.
-    """
+    blocks: Iterator[tuple[slice, csr_array]], free: BoolArray, check: SizeCheck
+) -> tuple[Form, FloatArray]:
+    """`covariance`, from all the rows of V."""
     kept, row_sums, n_kept = [], np.zeros(len(free)), 0
     number = np.cumsum(free, dtype=np.int32) - 1
     for rows, block in blocks:
-        row_sums[rows] += block.sum(axis=1)
-        if upper:
-            np.add.at(row_sums, block.indices, block.data)
+        row_sums[rows] = block.sum(axis=1)
         kept.append(_among(block[free[rows]], free, number))
         n_kept += kept[-1].nnz
-        check(0, 2 * n_kept if upper else n_kept)
-    matrix = csr_array(vstack(kept, format="csr"))
-    return csr_array(matrix + matrix.T) if upper else matrix, row_sums
+        check(0, n_kept)
+    return Explicit(csr_array(vstack(kept, format="csr"))), row_sums
 
 
 def _among(rows: csr_array, free: BoolArray, number: IntArray) -> csr_array:
@@ -137,53 +132,62 @@ class _CoinFlips:
     """
 
     def __init__(self, exposure: Exposure, shared: csr_array, *, rescale: bool) -> None:
-        design, self.shared = exposure.design, shared
-        self.costs, kind = np.unique(
-            -np.log1p(-design.share * design.informative), return_inverse=True
-        )
-        self.kind = design.to_clusters(kind)
+        self.design, self.shared = exposure.design, shared
+        self.cost = -np.log1p(-self.design.share * self.design.informative)
         self.s = s = exposure.chance
+        # V_ii/s_i², and the part of it that is linear in the clusters.
+        self.own = np.expm1(exposure.counts @ self.cost * exposure.random)
+        self.own_linear = exposure.counts @ np.expm1(self.cost) * exposure.random
         if rescale:
-            own = np.where(exposure.random, np.expm1(shared @ self.costs[self.kind]), np.inf)
+            own = np.where(exposure.random, self.own, np.inf)
             self.s = np.sqrt(s * (1 - s) / (own * (1 - exposure.stratum_share())))
 
     def blocks(self, columns: csr_array) -> Iterator[tuple[slice, csr_array]]:
         """All of V."""
-        for rows, block in row_blocks(self._weighted(self.costs), columns):
+        for rows, block in row_blocks(self._weighted(self.shared, self.cost), columns):
             np.expm1(block.data, out=block.data)
-            yield rows, self._scaled(rows, block)
+            block.data *= self.s[block.indices]
+            block.data *= np.repeat(self.s[rows], np.diff(block.indptr))
+            yield rows, block
 
     def split(
         self, columns: csr_array, free: BoolArray, check: SizeCheck
     ) -> tuple[Form, FloatArray]:
         """`covariance`, as GGᵀ plus a remainder that is 0 wherever i and j share one cluster."""
-        G = self._weighted(np.sqrt(np.expm1(self.costs)))
-        G.data *= np.repeat(self.s, np.diff(G.indptr))
-        cost, linear = (self.shared @ x[self.kind] for x in (self.costs, np.expm1(self.costs)))
-        diagonal = self.s**2 * np.maximum(np.expm1(cost) - linear, 0)
-        remainder, row_sums = _collect(self._upper_remainder(columns), free, check, upper=True)
-        remainder = csr_array(remainder + diags_array(diagonal[free], shape=remainder.shape))
-        return Sum(Gram(G[free]), Explicit(remainder)), row_sums + diagonal + G @ G.sum(axis=0)
+        s, linear = self.s, np.expm1(self.cost)
+        G = self._weighted(self.shared[free], np.sqrt(linear))
+        G.data *= np.repeat(s[free], np.diff(G.indptr))
+        remainder, row_sums = self._remainder(columns, free, check)
+        row_sums += s * (self.shared @ (self.design.to_clusters(linear) * (columns @ s)))
+        return Sum(Gram(G), Explicit(remainder)), row_sums
 
-    def _upper_remainder(self, columns: csr_array) -> Iterator[tuple[slice, csr_array]]:
-        """V − GGᵀ, above the diagonal."""
-        for rows, block, kinds in repeated_overlaps(self.shared, columns, self.kind):
-            starts = np.cumsum(block.data) - block.data
-            cost, linear = (
-                np.add.reduceat(x[kinds], starts) for x in (self.costs, np.expm1(self.costs))
-            )
-            block.data = np.maximum(np.expm1(cost) - linear, 0)
-            yield rows, self._scaled(rows, block)
+    def _remainder(
+        self, columns: csr_array, free: BoolArray, check: SizeCheck
+    ) -> tuple[csr_array, FloatArray]:
+        """V − GGᵀ among the free units, and the row sums of all of it."""
+        s = self.s
+        row_sums = s**2 * np.maximum(self.own - self.own_linear, 0)
+        diagonal = row_sums[free]
+        costs, kind = np.unique(self.cost, return_inverse=True)
+        kept, n_kept = [], 0
+        for i, j, (cost, linear) in repeated_overlaps(
+            self.shared, columns, self.design.to_clusters(kind), np.array([costs, np.expm1(costs)])
+        ):
+            entries = np.maximum(np.expm1(cost) - linear, 0) * s[i] * s[j]
+            np.add.at(row_sums, i, entries)
+            np.add.at(row_sums, j, entries)
+            both = np.flatnonzero(free[i] & free[j])
+            kept.append((entries[both], i[both].astype(np.int32), j[both].astype(np.int32)))
+            n_kept += len(both)
+            check(0, 2 * n_kept)
+        entries, i, j = map(np.concatenate, zip(*kept, strict=True))
+        number, shape = np.cumsum(free, dtype=np.int32) - 1, (len(diagonal), len(diagonal))
+        upper = csr_array((entries, (number[i], number[j])), shape=shape)
+        return csr_array(upper + upper.T + diags_array(diagonal, shape=shape)), row_sums
 
-    def _weighted(self, per_kind: FloatArray) -> csr_array:
-        shared = self.shared
-        weights = per_kind[self.kind][shared.indices]
-        return as_rows(weights, shared.indices, shared.indptr, shared.shape[1])
-
-    def _scaled(self, rows: slice, block: csr_array) -> csr_array:
-        block.data *= self.s[block.indices]
-        block.data *= np.repeat(self.s[rows], np.diff(block.indptr))
-        return block
+    def _weighted(self, rows: csr_array, per_stratum: FloatArray) -> csr_array:
+        weights = self.design.to_clusters(per_stratum)[rows.indices]
+        return as_rows(weights, rows.indices, rows.indptr, rows.shape[1])
 
 
 def _poincare_blocks(

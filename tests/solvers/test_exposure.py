@@ -28,15 +28,14 @@ def test_repeated_overlaps_are_those_of_the_dense_product(monkeypatch, block_bit
     rng = np.random.default_rng(4)
     for density in (0, 0.05, 0.2, 1):
         dense, label = 1.0 * (rng.random((50, 30)) < density), rng.integers(n_labels, size=30)
-        found, label_sums = np.zeros((2, 50, 50))
+        found = np.zeros((2, 50, 50))
         rows, columns = csr_array(dense), csr_array(dense.T)
-        for block, counts, labels in overlaps.repeated_overlaps(rows, columns, label):
-            found[block] = counts.toarray()
-            i, j = counts.nonzero()
-            np.add.at(label_sums[block], (i.repeat(counts.data), j.repeat(counts.data)), labels)
+        values = np.array([np.ones(n_labels), np.arange(n_labels) + 3])
+        for i, j, sums in overlaps.repeated_overlaps(rows, columns, label, values):
+            np.add.at(found, (slice(None), i, j), sums)
         wanted = np.triu(dense @ dense.T > 1, 1)
-        assert_array_equal(found, wanted * (dense @ dense.T))
-        assert_array_equal(label_sums, wanted * (dense * label @ dense.T))
+        assert_array_equal(found[0], wanted * (dense @ dense.T))
+        assert_array_equal(found[1], wanted * (dense * (label + 3) @ dense.T))
 
 
 @pytest.mark.parametrize("n_strata", [1, 40])
