@@ -131,7 +131,7 @@ def _estimate_pairs(searcher: Searcher, units: IntArray, n_units: int, budget: B
         if not budget.allows(max(estimate - margin, sizes.sum())):
             budget.check(float(f"{estimate:.3g}"), "about ")
         seen_enough = n_sampled >= _ENOUGH_TO_ACCEPT or 16 * n_sampled > n_asked
-        if seen_enough and budget.allows(estimate + margin):
+        if budget.allows(estimate + margin if seen_enough else n_asked * n_units):
             break
         n_sampled *= 4
     return mean * n_asked if n_asked > _FIRST_SAMPLE else 0.0

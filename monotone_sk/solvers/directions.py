@@ -25,7 +25,7 @@ def even_directions(n: int) -> FloatArray:
 
 @dataclass(frozen=True)
 class Mixture:
-    """The average of known points that comes nearest to acceptance at one count."""
+    """An average of known points at one count: an accepted one, or else the nearest to that."""
 
     count: int
     margin: float
@@ -60,19 +60,19 @@ class InnerHull:
 
     def best_mixture(self, count: int) -> Mixture:
         k, T, V = np.array([(p.count, p.excess, p.variance) for p in self.points]).T
-        below, above = (
-            x.ravel() for x in np.meshgrid(np.flatnonzero(k < count), np.flatnonzero(k >= count))
-        )
+        above, below = np.nonzero(np.outer(k >= count, k < count))
         share = (count - k[below]) / (k[above] - k[below])
 
         def of_pairs(values: FloatArray) -> FloatArray:
             return values[below] * (1 - share) + values[above] * share
 
         variances = of_pairs(V) + share * (1 - share) * self._spread[below, above]
-        pair = np.argmax(self.test.limit(variances, count, count) - of_pairs(T))
+        margins = self.test.limit(variances, count, count) - of_pairs(T)
+        pair = np.argmax(margins)
         w: FloatArray = np.zeros(len(k))
         w[[below[pair], above[pair]]] = 1 - share[pair], share[pair]
-        w = self._improve(w, count, k, T, V)
+        if margins[pair] < 0:
+            w = self._improve(w, count, k, T, V)
 
         variance = float(w @ V + w @ self._spread @ w / 2)
         totals = sum(w[i] * self.points[i].totals for i in np.flatnonzero(w))

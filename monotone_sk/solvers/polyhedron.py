@@ -117,24 +117,24 @@ class Polyhedron:
             # One call tests the cells and, to prune those below, one point on top of each.
             low, high = batch[:2].astype(np.intp)
             probe = np.clip(self.least[high], batch[2], batch[3])
-            passes, start, stop = passing(
-                np.r_[low, high], np.r_[high, high], np.r_[batch[2], probe], np.r_[batch[3], probe]
-            )
+            both = np.concatenate([batch, [high, high, probe, probe]], axis=1)
+            passes, start, stop = passing(*both[:2].astype(np.intp), *both[2:])
             n = len(low)
             finest = passes[:n] & (low == high) & (stop - start <= self.resolution)[:n]
             best = int(high[finest | passes[n:]].max(initial=best))
-            cells = np.c_[np.array([low, high, start[:n], stop[:n]])[:, passes[:n]], waiting]
+            batch[2:] = start[:n], stop[:n]
+            cells = np.concatenate([batch[:, passes[:n] & (high > best)], waiting], axis=1)
         return int(cells[1].max(initial=best))
 
 
 def _split(cells: FloatArray) -> FloatArray:
     """Cut each cell into up to _SPLIT × _SPLIT that cover it."""
-    low, high, start, stop = cells[:, :, None, None]
-    steps = np.linspace(0, 1, _SPLIT + 1)
-    counts = np.ceil(low + (high + 1 - low) * steps[:, None])
+    low, high, start, stop = cells[:, :, None]
+    steps = np.arange(_SPLIT + 1) / _SPLIT
+    counts = np.ceil(low + (high + 1 - low) * steps)
     excesses = start * (1 - steps) + stop * steps
-    parts = np.broadcast_arrays(
-        counts[:, :-1], counts[:, 1:] - 1, excesses[:, :, :-1], excesses[:, :, 1:]
-    )
-    cells = np.reshape(parts, (4, -1))
-    return cells[:, cells[0] <= cells[1]]
+    cell, part = np.nonzero(counts[:, :-1] < counts[:, 1:])
+    parts = np.empty((4, len(cell), _SPLIT))
+    parts[0], parts[1] = counts[cell, part, None], counts[cell, part + 1, None] - 1
+    parts[2], parts[3] = excesses[cell, :-1], excesses[cell, 1:]
+    return parts.reshape(4, -1)
