@@ -70,9 +70,9 @@ class ExposureBound(CertifiedBound):
     >>> signed = (np.convolve(leaflet, [1, 1, 1], "same") > 0) | (house % 10 == 0)
     >>> bound = ExposureBound().fit(leaflet, signed, graph=house[:, None])
     >>> bound.lower_bound_, bound.observed_total_
-    (414, 536)
+    (413, 536)
 
-    At least 414 of the 536 sign-ups, although only 200 houses were treated.
+    At least 413 of the 536 sign-ups, although only 200 houses were treated.
     """
 
     def __init__(

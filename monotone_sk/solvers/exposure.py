@@ -82,14 +82,15 @@ class ExposureStatistic(Statistic):
         weights = design.to_clusters(design.share * (1 - design.share)) * units**2
         displaced = weights @ units / max(weights.sum(), 1e-300)
 
-        # One more unexposed unit brings its clump along, which may all have θ = 0, or θ = 1.
-        per_chance = exposure.random / np.where(exposure.random, chance, 1)
-        of_zeros = _largest_likely(self.row_sums * per_chance, chance, alpha)
+        # One more unexposed unit brings its clump along, which may all have θ = 0, or θ = 1. The
+        # clump is E[ΣZ | Z_i = 1] − E[ΣZ | Z_i = 0], a row sum of V over the variance of Z_i.
+        per_variance = exposure.random / np.where(exposure.random, chance * (1 - chance), 1)
+        of_zeros = _largest_likely(self.row_sums * per_variance, chance, alpha)
         of_ones = _largest_likely(
-            self.form.row_sums * per_chance[self.free], chance[self.free], alpha
+            self.form.row_sums * per_variance[self.free], chance[self.free], alpha
         )
 
-        # No step may shrink as Y grows, or an effect would lower the threshold of the true θ.
+        # No step may be smaller than at Y = θ, or an effect would lower the true θ's threshold.
         def jump(low: Array, high: Array) -> FloatArray:
             moving = np.interp(low, counts, assigning) + displaced * high / self.n_units
             sparing = np.maximum(of_zeros * high, of_ones * (self.n_units - low)) / self.n_units

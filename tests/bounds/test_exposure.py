@@ -4,6 +4,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy.sparse import coo_array
+from scipy.special import comb
 from scipy.stats import binom, hypergeom
 
 from monotone_sk import BoundWarning, ExposureBound, Network, SpilloverBound, TooLargeError
@@ -139,6 +140,26 @@ def test_exposing_a_few_households_proves_nothing_that_chance_would_give(alpha):
     for n_households in range(1, 20):
         bound = ExposureBound(alpha=alpha).fit(X, unit < 5 * n_households, homes)
         assert bound.lower_bound_ == 0 or (1 - 0.7**5) ** n_households <= alpha
+
+
+@pytest.mark.parametrize(
+    ("alpha", "n_homes", "n_treated"), [(0.05, 7, 155), (0.1, 5, 137), (0.2, 3, 120)]
+)
+def test_error_rate_where_whole_households_are_often_spared(alpha, n_homes, n_treated):
+    """Only a few households of five have θ = 0, so the excess moves by five at a time."""
+    unit = np.arange(2000)
+    single = unit >= 5 * n_homes
+    homes = Network.from_groups(np.where(single, unit, unit // 5))
+    rate = 0
+    for hit in range(n_homes + 1):
+        # One treatment in each household that is hit gives the largest excess.
+        X = ((unit % 5 == 0) & (unit < 5 * hit)) | (unit >= 2000 - n_treated + hit)
+        # The chance that just so many are hit, by inclusion and exclusion.
+        k = np.arange(hit + 1)
+        missed = hypergeom.pmf(0, 2000, 5 * (n_homes - hit + k), n_treated)
+        chance = comb(n_homes, hit) * np.sum((-1) ** k * comb(hit, k) * missed)
+        rate += chance * (ExposureBound(alpha=alpha).fit(X, single, homes).lower_bound_ > 0)
+    assert rate <= alpha
 
 
 def test_a_hub_that_would_not_fit_is_refused():
