@@ -132,12 +132,10 @@ class _CoinFlips:
     """
 
     def __init__(self, exposure: Exposure, shared: csr_array, *, rescale: bool) -> None:
-        self.design, self.shared = exposure.design, shared
+        self.exposure, self.design, self.shared = exposure, exposure.design, shared
         self.cost = -np.log1p(-self.design.share * self.design.informative)
         self.s = s = exposure.chance
-        # V_ii/s_i², and the part of it that is linear in the clusters.
-        self.own = np.expm1(exposure.counts @ self.cost * exposure.random)
-        self.own_linear = exposure.counts @ np.expm1(self.cost) * exposure.random
+        self.own = np.expm1(exposure.counts @ self.cost * exposure.random)  # V_ii/s_i²
         if rescale:
             own = np.where(exposure.random, self.own, np.inf)
             self.s = np.sqrt(s * (1 - s) / (own * (1 - exposure.stratum_share())))
@@ -166,7 +164,8 @@ class _CoinFlips:
     ) -> tuple[csr_array, FloatArray]:
         """V − GGᵀ among the free units, and the row sums of all of it."""
         s = self.s
-        row_sums = s**2 * np.maximum(self.own - self.own_linear, 0)
+        own_linear = self.exposure.counts @ np.expm1(self.cost) * self.exposure.random
+        row_sums = s**2 * np.maximum(self.own - own_linear, 0)
         diagonal = row_sums[free]
         costs, kind = np.unique(self.cost, return_inverse=True)
         kept, n_kept = [], 0

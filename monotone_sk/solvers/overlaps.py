@@ -79,7 +79,7 @@ def repeated_overlaps(
     # Each column's stretch of them, less the rows of earlier blocks and the next one, which can
     # be no j. The two ends lie side by side, to be fetched together.
     ahead = np.stack([columns.indptr[:-1] + 1, columns.indptr[1:]], axis=1)
-    blocks = np.cumsum(rows @ np.diff(columns.indptr)) // _SORTED_TERMS
+    blocks = np.cumsum(count_terms(rows, columns)) // _SORTED_TERMS
     for block in _runs(blocks + np.arange(n_rows) // 2**_BLOCK_BITS):
         indptr = rows.indptr[block.start : block.stop + 1]
         column = rows.indices[indptr[0] : indptr[-1]].astype(np.intp)
