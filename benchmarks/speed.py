@@ -1,5 +1,8 @@
 """Speed and memory, as ratios to a baseline that is timed in the same run."""
 
+import multiprocessing
+import resource
+import sys
 import time
 import tracemalloc
 from functools import partial
@@ -98,6 +101,14 @@ def tenfold(name, small, large):
     ]
 
 
+def resident_bytes(bound, n):
+    """The peak of this whole process, once it has simulated and fitted a grid."""
+    trial = on_grid(n)
+    fitting(bound, trial, graph=np.array(trial.graph.coordinates))()
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def grids(scale):
     bound = SpilloverBound(sigma_K=3, d_max=6)
     small, large = on_grid(1e6 * scale), on_grid(1e7 * scale)
@@ -113,6 +124,10 @@ def grids(scale):
     job = f"`SpilloverBound`, grid of {len(points):,}, {small.Y.mean():.1%} outcomes"
     yield timed(job, "`cKDTree` search for the pairs", 1.5, fits[0], search)
     yield from tenfold(f"`SpilloverBound`, grid of {len(large.X):,}", *fits)
+    # A worker that is forked or spawned from here would inherit this process's peak.
+    with multiprocessing.get_context("forkserver").Pool(1) as pool:
+        peak = pool.apply(resident_bytes, (bound, len(large.X)))
+    yield ["the same, whole process", f"{peak / 1e6:.0f} MB", "2 GB", f"{peak / 2e9:.2f}", "≤ 1"]
 
     n_strata = max(int(1000 * scale), 10)
     strata = np.arange(len(points)) * n_strata // len(points)
