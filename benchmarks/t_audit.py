@@ -14,7 +14,7 @@ import pandas as pd
 
 from monotone_sk import ApproximationWarning, Network, TTestBound, TwoStageBound
 from monotone_sk.bounds.fitting import cautions_of, fit_copy, read_for
-from monotone_sk.inputs.design import Design
+from monotone_sk.design import Assignment
 
 from .audit_settings import DECLARED, ONE_LOTTERY, lottery
 from .harness import options, print_table, run_all
@@ -145,7 +145,7 @@ def with_assignment(experiment, X, Y):
     """The same units after another draw. Reading them anew would take longer than the fit."""
     design = experiment.design
     if design.stratum is None and design.cluster is None:
-        return replace(experiment, treated=X, outcomes=Y, design=Design.one_lottery(X))
+        return replace(experiment, treated=X, outcomes=Y, design=Assignment.complete(X))
     assigned = design.cluster_totals(X) > 0
     return replace(experiment, treated=X, outcomes=Y, design=replace(design, assigned=assigned))
 

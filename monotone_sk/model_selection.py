@@ -21,7 +21,7 @@ from .bounds.wrapper import BoundWrapper
 from .exceptions import BoundWarning
 from .inputs.experiment import Experiment
 from .parallel import check_parallel, run_in_order
-from .report import plain
+from .results.summary import plain
 
 _Candidate = BaseBound | BoundWrapper
 

@@ -11,6 +11,8 @@ from typing import Any, Literal
 import numpy as np
 
 SMALLEST_ALPHA = 1e-30
+RandomState = int | np.random.Generator | np.random.RandomState | None
+_PACKAGE_KEY = 0x6D6F6E6F746F6E65
 
 
 def check_choice(name: str, value: Any, options: Sequence[str]) -> None:
@@ -101,3 +103,34 @@ def check_flag(name: str, value: Any) -> None:
     """Refuse anything but True or False."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name}={value!r} is not allowed: {name} must be True or False.")
+
+
+def check_random_state(random_state: Any) -> None:
+    """Refuse anything but a seed or a generator, and draw nothing from it."""
+    whole = isinstance(random_state, Integral) and not isinstance(random_state, bool)
+    if not (
+        random_state >= 0
+        if whole
+        else isinstance(random_state, np.random.Generator | np.random.RandomState | None)
+    ):
+        raise ValueError(
+            f"random_state={random_state!r} is not allowed: random_state must be None, an integer "
+            "that is at least 0, or a NumPy Generator or RandomState."
+        )
+
+
+def read_random_state(random_state: Any) -> np.random.Generator:
+    """A generator that never touches NumPy's global state."""
+    check_random_state(random_state)
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**32, size=4, dtype=np.uint32)
+    return np.random.default_rng(random_state)
+
+
+def read_seed(random_state: Any) -> np.random.SeedSequence:
+    """A test's own seed, mixed so that it never replays a randomization with the same seed."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    elif not isinstance(random_state, Integral):
+        random_state = read_random_state(random_state).integers(2**63)
+    return np.random.SeedSequence([int(random_state), _PACKAGE_KEY])

@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from .._typing import FloatArray, IntArray
+from ..design import Assignment
 from ..exceptions import BoundWarning
-from ..inputs.design import Design
 from ..inputs.direction import COUNTERFACTUALS, EFFECTS, Direction
 from ..inputs.experiment import Experiment
 from ..inputs.fingerprint import Fingerprint
 from ..parameters import check_alpha, check_choice
-from ..report import Summary, plain
+from ..results.summary import Summary, plain
 from ..tables.wording import show_some
 from .estimator import ExperimentEstimator
 from .missing import POLICIES, attrition_doubts, on_all_rows, with_gaps_filled, without_gaps
@@ -149,7 +149,7 @@ class BaseBound(ExperimentEstimator):
         self._record(finding, direction, Fingerprint.of(experiment), view.design)
 
     def _record(
-        self, finding: Finding, direction: Direction, totals: Fingerprint, design: Design | None
+        self, finding: Finding, direction: Direction, totals: Fingerprint, design: Assignment | None
     ) -> None:
         binary = self._binary if finding.binary is None else finding.binary
         lower_bound = int(finding.lower_bound) if binary else float(finding.lower_bound)

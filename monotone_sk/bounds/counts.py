@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray, IntArray
+from ..design import Assignment
 from ..exceptions import ApproximationWarning, BoundWarning
-from ..inputs.design import Design
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..solvers.ttest.accuracy import Shape, cell_means
@@ -68,7 +68,7 @@ class Box:
         n_known = max(len(self.high) - int(np.count_nonzero(self.missing)), 1)
         return self.sign * (total - float(self.lows @ self.missing)) / n_known
 
-    def typical(self, values: Array, design: Design) -> Array:
+    def typical(self, values: Array, design: Assignment) -> Array:
         """``values``, with the mean of its stratum and arm for each unit that has no outcome."""
         if self.missing is None:
             return values

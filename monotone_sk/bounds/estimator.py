@@ -14,7 +14,7 @@ from .._stored import completed_state
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment, read_experiment
 from ..inputs.fingerprint import Fingerprint
-from ..report import Summary
+from ..results.summary import Summary
 
 if TYPE_CHECKING:
     from .base import BaseBound

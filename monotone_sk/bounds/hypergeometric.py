@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import IntArray
-from ..inputs.design import Design
+from ..design import Assignment
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..inputs.fingerprint import Fingerprint
 from ..parameters import check_choice, check_number, read_count
-from ..solvers.hypergeometric.one_lottery import MAX_UNITS
+from ..solvers.hypergeometric.complete import MAX_UNITS
 from ..solvers.hypergeometric.stratified import largest_stratified_total
 from .base import BaseBound, Finding
 from .shares import unequal_share_notes
@@ -177,7 +177,7 @@ class HypergeometricBound(BaseBound):
         method = "the hypergeometric test" if len(N) == 1 else "the stratified hypergeometric test"
         return Finding(n_events - total, "exact", method)
 
-    def _for_clusters(self, oriented: Design) -> str:
+    def _for_clusters(self, oriented: Assignment) -> str:
         """The bounds that would take this design, and this assumption."""
         advice = "Use MartingaleBound, which is exact under any design"
         if self.max_harmed:

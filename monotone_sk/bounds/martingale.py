@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..exceptions import BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..memory import DEFAULT_MAX_MEMORY_GB
-from ..parameters import check_number
+from ..parameters import check_number, check_random_state, read_seed
 from ..solvers.cuts.kernel import as_rows, pool_columns
 from ..solvers.martingale.criterion import build_criterion
 from ..solvers.martingale.problem import Problem
@@ -130,8 +129,7 @@ class MartingaleBound(NearbyBound):
                 check_number("n_orders", self.n_orders, low=1, high=MAX_ORDERS, integer=True)
             except ValueError as error:
                 raise ValueError(f'{error} It may also be "auto".') from None
-        if not isinstance(self.random_state, np.random.Generator | np.random.RandomState | None):
-            check_number("random_state", self.random_state, low=0, integer=True)
+        check_random_state(self.random_state)
 
     def _check_takes_probabilities(self) -> None:
         """It does."""
@@ -181,7 +179,7 @@ class MartingaleBound(NearbyBound):
             zero_one=zero_one,
             alpha=self._alpha,
             n_orders=None if isinstance(self.n_orders, str) else int(self.n_orders),
-            seed=_seed(self.random_state),
+            seed=read_seed(self.random_state),
             max_memory_gb=self.max_memory_gb,
         )
         del reach
@@ -223,11 +221,3 @@ class MartingaleBound(NearbyBound):
             f"{n_clipped:,} outcome{'s' if n_clipped != 1 else ''} above clip={float(self.clip):g} "
             "counted as that much. The bound holds for the unclipped effect too."
         ]
-
-
-def _seed(random_state: Any) -> int:
-    if isinstance(random_state, Integral):
-        return int(random_state)
-    if isinstance(random_state, np.random.RandomState):
-        return int(random_state.randint(2**31))
-    return int(np.random.default_rng(random_state).integers(2**63))

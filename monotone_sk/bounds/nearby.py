@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from .._typing import IntArray
+from ..diagnostics.ties import Finder, tie_doubts
 from ..exceptions import BoundWarning, TooLargeError
 from ..inputs.experiment import Experiment
-from ..inputs.ties import Finder, tie_doubts
 from ..network import Neighbourhoods
 from ..network.sharing import prepared_once
 from ..parameters import check_number

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..inputs.design import Design
+from ..design import Assignment
 
 _LEAST_KEPT = 0.75
 _TOP = 0.1
 
 
-def unequal_share_notes(oriented: Design) -> list[str]:
+def unequal_share_notes(oriented: Assignment) -> list[str]:
     """A note for the bounds that give the outcomes of all strata one weight.
 
     An effect on an assigned unit moves their statistic by its stratum's reference share. The worst

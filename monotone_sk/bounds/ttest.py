@@ -10,8 +10,8 @@ from scipy.stats import binomtest
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array, IntArray
+from ..design import Assignment
 from ..exceptions import BoundWarning
-from ..inputs.design import Design
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..parameters import check_flag, check_number
@@ -223,11 +223,11 @@ class TTestBound(BaseBound):
         return BootstrapCheck(rate, error, alpha, n_resamples, bool(too_many or sample.is_constant))
 
 
-def _draws(design: Design) -> str:
+def _draws(design: Assignment) -> str:
     return "units" if design.cluster is None else "clusters"
 
 
-def _check_reference(design: Design, direction: Direction) -> None:
+def _check_reference(design: Assignment, direction: Direction) -> None:
     lone = np.flatnonzero(design.informative & ~Sampling(design).compared)
     if len(lone) == 0:
         return
@@ -263,7 +263,7 @@ def _thinned_strata(sampling: Sampling, direction: Direction) -> list[BoundWarni
     ]
 
 
-def _units_at_low(optimum: BoxOptimum, box: Box, design: Design) -> IntArray:
+def _units_at_low(optimum: BoxOptimum, box: Box, design: Assignment) -> IntArray:
     if design.cluster is None:
         return optimum.dropped
     at_low = np.isin(design.cluster, optimum.dropped)
@@ -289,7 +289,7 @@ def _judged_values(box: Box, sampling: Sampling, regression: Regression | None) 
 
 
 def _reasons(
-    sample: ReferenceSample, design: Design, regression: Regression | None, direction: Direction
+    sample: ReferenceSample, design: Assignment, regression: Regression | None, direction: Direction
 ) -> list[str]:
     """What speaks against the t approximation, other than the shape of the outcomes."""
     reasons, arm = [], direction.reference_arm

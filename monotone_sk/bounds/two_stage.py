@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array, BoolArray, IntArray
+from ..design import Assignment
+from ..diagnostics.ties import group_doubts
 from ..exceptions import ApproximationWarning, BoundWarning
-from ..inputs.design import Design
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
-from ..inputs.ties import group_doubts
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..network import Network
 from ..network.grouping import group_by_closeness
@@ -218,7 +218,7 @@ class TwoStageBound(BaseBound):
         if _second_stage_leads(kept, within, selected[qualifies], qualifies.mean()):
             stages.append((within.ravel(), selected[qualifies].ravel(), within.ravel()))
         shapes = [
-            shape_of(population, Sampling(Design.one_lottery(~sampled)), self._alpha, levelled)
+            shape_of(population, Sampling(Assignment.complete(~sampled)), self._alpha, levelled)
             for population, sampled, levelled in stages
             if not sampled.all()
         ]

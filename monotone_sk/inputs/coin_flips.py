@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._typing import BoolArray, FloatArray
+from ..design import Assignment
+from ..design.partitions import value_of_each
 from ..exceptions import BoundWarning
 from ..tables.columns import locate
 from ..tables.wording import show, show_some
-from .design import Design
-from .lottery import read_clusters, value_of_each
+from .assignment import read_clusters
 from .values import read_amounts
 
 _SURPRISE = np.log(4e4)
@@ -21,7 +22,7 @@ _SURPRISE = np.log(4e4)
 
 def read_coin_flips(
     treated: BoolArray, probabilities: Any, strata: Any, clusters: Any
-) -> tuple[Design, list[BoundWarning]]:
+) -> tuple[Assignment, list[BoundWarning]]:
     """Check that ``treated`` could have come from these coin flips, and describe both."""
     if strata is not None:
         raise ValueError(
@@ -54,14 +55,14 @@ def read_coin_flips(
                 "cluster has one coin flip. Give every member its cluster's chance."
             )
     design = replace(
-        Design.one_lottery(assigned),
+        Assignment.complete(assigned),
         cluster=None if groups is None else groups.codes,
         probabilities=chance,
     )
     return design, _doubts(design)
 
 
-def _doubts(design: Design) -> list[BoundWarning]:
+def _doubts(design: Assignment) -> list[BoundWarning]:
     """Warn if the number treated is far from its mean: in all, or among the likelier draws."""
     chance, assigned = design.chance, design.assigned
     draws = "units" if design.cluster is None else "clusters"

@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 
 from .._typing import Array, BoolArray
+from ..design import Assignment
 from ..exceptions import BoundWarning
 from ..network import Network
 from ..network.columns import unit_columns
-from .design import Design
 
 _SUSPECT, _CERTAIN = 8, 20
 """Among fewer draws, a match is no surprise; or it may still be chance."""
@@ -22,7 +22,7 @@ def check_copies(
     treated: BoolArray,
     outcomes: Array,
     missing: BoolArray | None,
-    design: Design,
+    design: Assignment,
 ) -> list[BoundWarning]:
     """Raise if a column of the graph is X or Y, or warn if the experiment is too small to tell."""
     roles = ("treatment", treated, None), ("outcome", outcomes, missing)

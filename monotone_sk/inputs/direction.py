@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._typing import BoolArray
-from .design import Design
+from ..design import Assignment
 
 EFFECTS = ("increase", "decrease")
 COUNTERFACTUALS = ("control", "treatment")
@@ -36,7 +36,7 @@ class Direction:
     def reference_arm(self) -> str:
         return "treated" if self.swaps_arms else "untreated"
 
-    def orient(self, design: Design) -> Design:
+    def orient(self, design: Assignment) -> Assignment:
         """The design whose unassigned clusters are the reference sample."""
         return design.swapped() if self.swaps_arms else design
 

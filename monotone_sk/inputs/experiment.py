@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray, IntArray
+from ..design import Assignment
+from ..design.partitions import read_labels_of
 from ..exceptions import BoundWarning
 from ..network import Network
 from ..network.subset import restricted
 from ..tables.columns import check_same_index
+from .assignment import label_doubts, read_design
 from .coin_flips import read_coin_flips
 from .copies import check_copies
 from .covariates import Covariates, read_covariates
-from .design import Design
 from .graph import read_graph
-from .lottery import label_doubts, read_design, read_labels_of
 from .panels import panel_doubts
 from .values import code_doubts, read_max_outcome, read_outcomes, read_treatment
 
@@ -37,7 +38,7 @@ class Experiment:
     """bool for a binary bound; otherwise int64 or float64, from 0 to 2**53."""
     max_outcome: FloatArray | None
     """0-d for one cap on all outcomes, or one cap per unit."""
-    design: Design
+    design: Assignment
     """As declared, whatever the direction of the effect."""
     network: Network | None
     """In the order of the rows; None for a bound that needs no graph."""
@@ -46,6 +47,8 @@ class Experiment:
     """Whose outcome was not observed, if anybody's. As read, ``outcomes`` holds 0 there."""
     cautions: tuple[BoundWarning, ...] = ()
     """What may be wrong with the data, whichever bound is fitted."""
+    subgroup: BoolArray | None = None
+    """The units that the claim is about, unless it is about all."""
     given_outcomes: Array | None = None
     """Y as it came, if rounding had put some of it above ``max_outcome``."""
 
@@ -74,7 +77,7 @@ class Experiment:
         return {}
 
     def among(self, rows: IntArray) -> Experiment:
-        """The experiment on some units that have outcomes, in ascending order."""
+        """The experiment on some units, in ascending order."""
         caps = self.max_outcome
         return Experiment(
             self.treated[rows],
@@ -83,7 +86,9 @@ class Experiment:
             self.design.among(rows),
             None if self.network is None else restricted(self.network, rows),
             None if self.covariates is None else self.covariates.among(rows),
+            None if self.missing is None or not self.missing[rows].any() else self.missing[rows],
             cautions=self.cautions,
+            subgroup=None if self.subgroup is None else self.subgroup[rows],
         )
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._typing import BoolArray, IntArray
+from ..design import Assignment
+from ..diagnostics.ties import shares_arms
 from ..exceptions import BoundWarning
 from ..tables.columns import index_of
 from ..tables.wording import show
-from .design import Design
-from .ties import shares_arms
 
 _FEWEST_LABELS = 5
 """Fewer are likely to name the arms, or the files that they came in."""
@@ -28,7 +28,7 @@ _ADVICE = (
 )
 
 
-def panel_doubts(treated: BoolArray, design: Design, *columns: Any) -> list[BoundWarning]:
+def panel_doubts(treated: BoolArray, design: Assignment, *columns: Any) -> list[BoundWarning]:
     """Warn if the index of these columns, or the order of the rows, shows undeclared clusters."""
     index = next((index for index in map(index_of, columns) if index is not None), None)
     for where, labels in _levels(index):
@@ -57,7 +57,7 @@ def _levels(index: Any) -> Iterator[tuple[str, Any]]:
     yield "index", index
 
 
-def _shared_label(labels: Any, treated: BoolArray, design: Design) -> int | None:
+def _shared_label(labels: Any, treated: BoolArray, design: Assignment) -> int | None:
     """A row whose label repeats, if rows with one label share an arm too often for chance."""
     if hasattr(labels, "step"):  # a RangeIndex
         return None
@@ -78,7 +78,7 @@ def _shared_label(labels: Any, treated: BoolArray, design: Design) -> int | None
     return int(rows[np.argmax(repeated.astype(int) + (repeated & ~mixed[codes]))])
 
 
-def _are_sorted_files(labels: Any, treated: BoolArray, design: Design, mixed: bool) -> bool:
+def _are_sorted_files(labels: Any, treated: BoolArray, design: Assignment, mixed: bool) -> bool:
     """Whether these are files, each with its own row numbers, that agree by being sorted by arm."""
     if labels.nlevels > 1 or labels.dtype.kind not in "iu" or labels.hasnans:
         return False
@@ -94,7 +94,7 @@ def _are_sorted_files(labels: Any, treated: BoolArray, design: Design, mixed: bo
     return bool(n_changes <= n_files <= max(design.n_strata, 2) and numbers.min() in (0, 1))
 
 
-def _pattern(treated: BoolArray, design: Design) -> str | None:
+def _pattern(treated: BoolArray, design: Assignment) -> str | None:
     """How the rows repeat an irregular assignment, if they do: unit by unit, or wave by wave."""
     head = treated[:_HEAD]
     starts = np.flatnonzero(head[1:] != head[:-1]) + 1
@@ -120,7 +120,7 @@ def _pattern(treated: BoolArray, design: Design) -> str | None:
     return None
 
 
-def _changes_rarely(head: BoolArray, n_changes: int, design: Design) -> bool:
+def _changes_rarely(head: BoolArray, n_changes: int, design: Assignment) -> bool:
     """Whether the arm changes much less often than both the design and the local shares imply."""
     if design.probabilities is not None:
         chance = design.probabilities[: len(head)]

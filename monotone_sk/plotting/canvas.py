@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..report import Summary
+from ..results.summary import Summary
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#dddddd"
 

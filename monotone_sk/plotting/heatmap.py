@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._typing import IntArray
 from ..model_selection import BoundSearch
-from ..report import write_number
+from ..results.summary import write_number
 from .canvas import ORANGE, literal, panels, quantity, require_matplotlib
 
 _UNSET = "–"

@@ -10,7 +10,7 @@ import numpy as np
 from ..bounds.fitting import bounds_of, cautions_of, read_for
 from ..exceptions import BoundWarning
 from ..parameters import check_number
-from ..report import Summary
+from ..results.summary import Summary
 from .breakdown import find_breakdown
 from .canvas import literal, panels, quantity, require_matplotlib
 from .refits import asking, check_estimator, refitter

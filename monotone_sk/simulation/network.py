@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ..design.planning import plan_scheme
 from ..exceptions import BoundWarning
 from ..inputs.graph import read_graph
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..network import Network, as_network
-from ..parameters import check_number
+from ..parameters import RandomState, check_number, read_random_state
 from ..tables.columns import check_same_index, index_of
 from .cautions import warn_about
 from .experiment import SimulatedExperiment
-from .lottery import draw_treatment, plan_lottery
 from .outcomes import DISPERSION, RISE, OutcomeModel
-from .settings import RandomState, check_lengths, is_column, read_random_state
+from .settings import check_lengths, is_column
 from .worlds import Worlds, assemble
 
 
@@ -117,7 +117,8 @@ def make_network_experiment(
     network = _match(graph, {"baseline": baseline, "strata": strata, "clusters": clusters})
     warn_about(network)
     rates = model.read_baseline(baseline, network.n_units)
-    treated = draw_treatment(plan_lottery(network.n_units, n_treated, strata, clusters), rng)
+    scheme = plan_scheme(network.n_units, n_treated, strata, clusters)
+    treated = scheme.to_units(scheme.draw(rng))
 
     near = network.neighbourhoods(d_max if spillover else 0, max_memory_gb=max_memory_gb)
     if spillover and d_max and len(near.indices) == network.n_units:

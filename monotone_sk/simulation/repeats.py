@@ -11,11 +11,10 @@ from sklearn.base import clone
 from ..bounds.estimator import ExperimentEstimator
 from ..bounds.fitting import bounds_of, fit_copy, read_for
 from ..parallel import check_parallel, run_in_order
-from ..parameters import check_number
+from ..parameters import RandomState, check_number, read_random_state
 from .assessment import Assessment, Comparison
 from .cautions import holding_back
 from .experiment import SimulatedExperiment
-from .settings import RandomState, read_random_state
 
 Simulate = Callable[..., SimulatedExperiment]
 

@@ -2,27 +2,7 @@
 
 from __future__ import annotations
 
-from numbers import Integral
 from typing import Any
-
-import numpy as np
-
-RandomState = int | np.random.Generator | np.random.RandomState | None
-
-
-def read_random_state(random_state: Any) -> np.random.Generator:
-    """A generator that never touches NumPy's global state."""
-    if isinstance(random_state, np.random.RandomState):
-        return np.random.default_rng(random_state.randint(2**32, size=4, dtype=np.uint32))
-    if random_state is None or isinstance(random_state, np.random.Generator):
-        return np.random.default_rng(random_state)
-    whole = isinstance(random_state, Integral) and not isinstance(random_state, bool)
-    if whole and random_state >= 0:
-        return np.random.default_rng(int(random_state))
-    raise ValueError(
-        f"random_state={random_state!r} is not allowed: random_state must be None, an integer "
-        "that is at least 0, or a NumPy Generator or RandomState."
-    )
 
 
 def is_column(value: Any) -> bool:

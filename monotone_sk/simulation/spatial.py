@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._typing import BoolArray, FloatArray, IntArray
+from ..design.planning import expected_treated, plan_scheme
 from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
 from ..network import Network
 from ..network.points import Points
-from ..parameters import check_number
+from ..parameters import RandomState, check_number, read_random_state
 from ..tables.columns import check_same_index
 from .experiment import SimulatedExperiment
 from .footprint import Footprint
-from .lottery import draw_treatment, expected_treated, plan_lottery
 from .outcomes import DISPERSION, RISE, OutcomeModel
-from .settings import RandomState, check_lengths, read_random_state
+from .settings import check_lengths
 from .worlds import Worlds, assemble
 
 PAPER_EFFECT = 12.5
@@ -137,7 +137,7 @@ def make_spatial_experiment(
     check_lengths(n_units, **per_unit)
     check_same_index(**per_unit)
     rates = model.read_baseline(baseline, n_units)
-    design = plan_lottery(n_units, n_treated, strata, clusters)
+    design = plan_scheme(n_units, n_treated, strata, clusters)
     if C is None:
         verb = "prevent" if model.falls else "cause"
         gain = model.full_effect(rates)
@@ -147,13 +147,13 @@ def make_spatial_experiment(
     worlds: Worlds
     if model.binary:
         theta = rng.random(n_units) < rates
-        treated = draw_treatment(design, rng)
+        treated = design.to_units(design.draw(rng))
         outcomes = _treat(treated, theta, footprint, C, active, rng)
         rest = partial(_treat, ~treated, outcomes, footprint, C, active, rng.integers(2**63))
         worlds = theta, outcomes, rest
     else:
         before = model.draw_counts(rates, n_units, rng)
-        treated = draw_treatment(design, rng)
+        treated = design.to_units(design.draw(rng))
         treat = partial(_treat_counts, model, footprint, C, active)
         escapes = footprint.escape(_active(treated, active, rng), C)
         counts = model.move_counts(before, 1.0, escapes, rng)

@@ -5,7 +5,8 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from monotone_sk.inputs.lottery import read_design, read_partitions
+from monotone_sk.design.partitions import read_partitions
+from monotone_sk.inputs.assignment import read_design
 from monotone_sk.tables.labels import factorize
 
 PARTS = np.array([2, 0, 1, 0, 2, 2])

@@ -19,10 +19,10 @@ from monotone_sk import (
 from monotone_sk.plotting import ConfidenceCurveDisplay, SensitivityDisplay
 from monotone_sk.plotting.breakdown import find_breakdown
 
-from .. import test_plotting
-from ..test_plotting import GRID, X, _close_figures, drawn_text  # noqa: F401
+from . import test_displays
+from .test_displays import GRID, X, _close_figures, drawn_text  # noqa: F401
 
-Y = test_plotting.Y | X
+Y = test_displays.Y | X
 
 
 def martingale(**parameters):

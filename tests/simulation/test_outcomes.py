@@ -26,7 +26,7 @@ from monotone_sk import (
 )
 from monotone_sk.simulation import assess, make_network_experiment, make_spatial_experiment
 
-from ..test_simulation import RING, assert_rate, both_generators, columns, on_grid, on_ring
+from .test_simulation import RING, assert_rate, both_generators, columns, on_grid, on_ring
 
 PAIRS = Network.from_groups(np.arange(60_000) // 2)
 SUPPORT = np.arange(200)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
 
-from monotone_sk.inputs.lottery import read_design
+from monotone_sk.inputs.assignment import read_design
 from monotone_sk.solvers.cuts import overlaps
 from monotone_sk.solvers.cuts.inversion import invert
 from monotone_sk.solvers.cuts.mincut import CutSettings, maximize

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom, hypergeom
 
-from monotone_sk.inputs.design import Design
+from monotone_sk.design import Assignment
 from monotone_sk.inputs.experiment import read_experiment
 from monotone_sk.solvers.indirect.share import largest_share
 
@@ -39,7 +39,7 @@ def test_the_share_passes_its_limit_at_most_alpha_of_the_time(declared, swapped)
 
 @pytest.mark.parametrize("alpha", [0.01, 0.13, 0.4])
 def test_one_lottery_has_the_exact_quantile(alpha):
-    design = Design.one_lottery(np.arange(11) < 5)
+    design = Assignment.complete(np.arange(11) < 5)
     for total in range(12):
         shares = [np.sum(np.array(arm) < total) for arm in combinations(range(11), 6)]
         exact = upper_quantile(shares, [1 / 462] * 462, alpha) if total else 0
@@ -49,7 +49,7 @@ def test_one_lottery_has_the_exact_quantile(alpha):
 @pytest.mark.parametrize("total", [500, 5000, 9500])
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e12])
 def test_amounts_cost_little_more_than_the_exact_quantile_even_when_nearly_full(total, scale):
-    design = Design.one_lottery(np.arange(10_000) < 3000)
+    design = Assignment.complete(np.arange(10_000) < 3000)
     limit = largest_share(np.full(10_000, scale), total * scale, design, 0.01, False) / scale
     exact, mean = hypergeom.isf(0.01, 10_000, total, 7000), 0.7 * total
     assert exact <= limit <= mean + 2 * (exact - mean)

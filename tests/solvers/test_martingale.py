@@ -7,7 +7,8 @@ import pytest
 from scipy import optimize
 from scipy.sparse import csr_array
 
-from monotone_sk.inputs.design import Design
+from monotone_sk.design import Assignment
+from monotone_sk.parameters import read_seed
 from monotone_sk.solvers.martingale import stakes as staking
 from monotone_sk.solvers.martingale.criterion import build_criterion
 from monotone_sk.solvers.martingale.evidence import ledger_of
@@ -24,12 +25,12 @@ def random_design(rng, n_units, n_draws, n_strata, share=0.3):
     stratum = rng.permutation(n_draws) % n_strata
     assigned = rng.random(n_draws) < share
     cluster = rng.permutation(n_units) % n_draws if n_draws < n_units else None
-    design = Design(
-        assigned,
-        cluster,
-        stratum if n_strata > 1 else None,
-        np.bincount(stratum),
-        np.bincount(stratum[assigned], minlength=n_strata),
+    design = Assignment(
+        assigned=assigned,
+        cluster=cluster,
+        stratum=stratum if n_strata > 1 else None,
+        sizes=np.bincount(stratum),
+        n_assigned=np.bincount(stratum[assigned], minlength=n_strata),
     )
     near = rng.random((n_units, n_draws)) < rng.random((n_units, 1)) ** 2
     near[np.arange(n_units), design.to_units(np.arange(n_draws))] = True
@@ -78,8 +79,10 @@ def test_a_later_draw_changes_no_earlier_stake(n_strata):
 
 def small_criterion(rng, sizes):
     design, _, near = random_design(rng, len(sizes), len(sizes), 1, share=0.5)
-    settings = {"alpha": 0.4, "n_orders": 2, "seed": 0, "max_memory_gb": 1, "zero_one": False}
-    return build_criterion(csr_array(near * 1.0), design, np.ones(len(sizes)), sizes, **settings)
+    settings = {"alpha": 0.4, "n_orders": 2, "max_memory_gb": 1, "zero_one": False}
+    return build_criterion(
+        csr_array(near * 1.0), design, np.ones(len(sizes)), sizes, seed=read_seed(0), **settings
+    )
 
 
 def test_the_steps_of_any_order_make_a_plane_over_the_whole_box():
@@ -123,9 +126,9 @@ def test_the_screen_rules_out_no_cell_that_holds_an_accepted_theta():
     for _ in range(10):
         assigned = rng.permutation(16) < 8
         sizes = np.where(assigned, 1.0, 0.1 * (np.arange(16) % 2))
-        settings = {"alpha": 0.45, "n_orders": 1, "seed": 0, "max_memory_gb": 1, "zero_one": True}
-        design = Design.one_lottery(assigned)
-        criterion = build_criterion(None, design, np.ones(16), sizes, **settings)
+        settings = {"alpha": 0.45, "n_orders": 1, "max_memory_gb": 1, "zero_one": True}
+        design = Assignment.complete(assigned)
+        criterion = build_criterion(None, design, np.ones(16), sizes, seed=read_seed(0), **settings)
         free = sizes[sizes > 0]
         screen = Screen(criterion.ledger, Box(free, free > 0, np.arange(0), 0, False))
         thetas = box(0 * assigned, (sizes > 0) * 1) * sizes
@@ -152,11 +155,13 @@ def test_the_cells_cover_every_total_and_pay_for_their_rates(most, zero_one):
 def test_a_nan_or_an_overflow_ends_in_acceptance(where, poison):
     assigned = np.arange(400) % 2 == 0
     problem = Problem(assigned * 1.0, None, 0, True)
-    settings = {"alpha": 0.05, "n_orders": 2, "seed": 0, "max_memory_gb": 1, "zero_one": True}
+    settings = {"alpha": 0.05, "n_orders": 2, "max_memory_gb": 1, "zero_one": True}
 
     def criterion():
-        design = Design.one_lottery(assigned)
-        return build_criterion(None, design, np.ones(400), problem.sizes, **settings)
+        design = Assignment.complete(assigned)
+        return build_criterion(
+            None, design, np.ones(400), problem.sizes, seed=read_seed(0), **settings
+        )
 
     assert problem.solve(criterion()).lower_bound > 150
     broken = criterion()

@@ -6,7 +6,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from monotone_sk import SpilloverBound
-from monotone_sk.inputs.design import Design
+from monotone_sk.design import Assignment
 from monotone_sk.solvers.cuts import mincut
 from monotone_sk.solvers.cuts.forms import Explicit, Gram
 from monotone_sk.solvers.cuts.polyhedron import support
@@ -21,7 +21,7 @@ def test_f_star_equals_enumeration():
     for _ in range(150):
         X, Y, _, hops, _ = cases.network_experiment(rng)
         K = oracles.kernel(hops, 1.5, 2)
-        statistic = SpilloverStatistic(csr_array(K.T[Y == 1]), Design.one_lottery(X == 1), True)
+        statistic = SpilloverStatistic(csr_array(K.T[Y == 1]), Assignment.complete(X == 1), True)
         direction = rng.normal(size=3) - [1, 0, 0]
         direction[2] = rng.choice([0, 1, 3]) * abs(direction[2])
         tangent = statistic.tangent(np.zeros(1))

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ..._typing import Array, BoolArray
+from ...design import Assignment
 from ...exceptions import BoundWarning
-from ..design import Design
 from .columns import Covariates
 from .leaks import imbalance_doubts, outcome_doubts, treatment_doubts
 from .reading import read_columns
@@ -15,7 +15,11 @@ __all__ = ["Covariates", "read_covariates"]
 
 
 def read_covariates(
-    covariates: Any, treated: BoolArray, outcomes: Array, missing: BoolArray | None, design: Design
+    covariates: Any,
+    treated: BoolArray,
+    outcomes: Array,
+    missing: BoolArray | None,
+    design: Assignment,
 ) -> tuple[Covariates, list[BoundWarning]]:
     """Read the covariates, and check them against the rest of the experiment."""
     read, cautions = read_columns(covariates, design, len(treated))

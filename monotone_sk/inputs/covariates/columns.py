@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array, FloatArray, IntArray
-from ..design import Design
+from ...design import Assignment
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Covariates:
         columns = (Column(c.name, c.values[rows], c.n_levels) for c in self.columns)
         return Covariates(tuple(columns), self.names)
 
-    def totals(self, design: Design) -> FloatArray:
+    def totals(self, design: Assignment) -> FloatArray:
         """A row for each cluster: its centred size, and the `totals_of` each column."""
         table = np.empty((design.n_clusters, 1 + sum(column.width for column in self.columns)))
         sizes = np.ones(1) if design.cluster is None else np.bincount(design.cluster)
@@ -50,7 +50,7 @@ class Covariates:
         return table
 
 
-def totals_of(column: Column, design: Design) -> FloatArray:
+def totals_of(column: Column, design: Assignment) -> FloatArray:
     """Each cluster's sum of the centred column, or of each category's centred indicator."""
     if not column.n_levels:
         centred = column.values - column.values.mean()

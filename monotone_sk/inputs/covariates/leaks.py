@@ -9,9 +9,9 @@ from scipy.sparse import csr_array, hstack
 from scipy.special import betainc
 
 from ..._typing import Array, BoolArray, FloatArray, IntArray
+from ...design import Assignment
 from ...exceptions import BoundWarning
 from ...tables.wording import show_some
-from ..design import Design
 from .columns import Column, Covariates, totals_of
 
 FALSE_ALARMS = 1e-3
@@ -25,7 +25,7 @@ _ADVICE = "Pass only columns that were fixed before treatment was assigned."
 
 
 def treatment_doubts(
-    covariates: Covariates, treated: BoolArray, design: Design
+    covariates: Covariates, treated: BoolArray, design: Assignment
 ) -> list[BoundWarning]:
     """Refuse columns that add up to the treatment, and warn of those that nearly do."""
     share, rank, names = _explained(covariates, treated, design)
@@ -45,7 +45,7 @@ def treatment_doubts(
 
 
 def outcome_doubts(
-    covariates: Covariates, outcomes: Array, missing: BoolArray | None, design: Design
+    covariates: Covariates, outcomes: Array, missing: BoolArray | None, design: Assignment
 ) -> list[BoundWarning]:
     """Refuse columns that are the outcome in another form, and warn of those cut from it."""
     if missing is not None:
@@ -87,7 +87,7 @@ def outcome_doubts(
     ]
 
 
-def imbalance_doubts(covariates: Covariates, design: Design) -> list[BoundWarning]:
+def imbalance_doubts(covariates: Covariates, design: Assignment) -> list[BoundWarning]:
     """Warn of columns on which the arms differ more than the lottery allows.
 
     The limit is Bernstein's, with the lottery's own variance, so rare categories do not trip it.
@@ -139,7 +139,7 @@ def _centred(table: FloatArray, stratum: IntArray) -> FloatArray:
 
 
 def _explained(
-    covariates: Covariates, target: Array, design: Design
+    covariates: Covariates, target: Array, design: Assignment
 ) -> tuple[float, int, list[Any]]:
     """The share of ``target`` that the columns explain within strata, their rank, and which do."""
     stratum = design.to_units(design.to_clusters(np.arange(design.n_strata)))
@@ -174,7 +174,7 @@ def _explained(
     return float(gram[0, 1:] @ slopes / gram[0, 0]), int(kept.sum()), names
 
 
-def _has_the_cluster_means(column: Column, outcomes: Array, design: Design) -> bool:
+def _has_the_cluster_means(column: Column, outcomes: Array, design: Assignment) -> bool:
     sizes = design.cluster_totals(np.ones(len(outcomes)))
     ours, theirs = (design.cluster_totals(x - x.mean()) / sizes for x in (column.values, outcomes))
     ours, theirs = ours - ours.mean(), theirs - theirs.mean()

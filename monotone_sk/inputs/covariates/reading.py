@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import IntArray
+from ...design import Assignment
 from ...exceptions import BoundWarning, TooLargeError
 from ...tables.cells import as_series, to_array
 from ...tables.columns import locate, read_column
@@ -19,7 +20,6 @@ from ...tables.labels import factorize
 from ...tables.numbers import read_numbers
 from ...tables.text import are_numbers
 from ...tables.wording import show
-from ..design import Design
 from .columns import Column, Covariates
 
 MAX_COLUMNS = 1000
@@ -30,7 +30,7 @@ _FEW_LEVELS = 12
 
 
 def read_columns(
-    covariates: Any, design: Design, n_units: int
+    covariates: Any, design: Assignment, n_units: int
 ) -> tuple[Covariates, list[BoundWarning]]:
     """Check each column by itself, and leave out those that the strata already account for.
 
@@ -134,7 +134,7 @@ def _is_categorical(cells: Any) -> bool:
     return series is not None and series.dtype in (nw.Categorical, nw.Enum)
 
 
-def _is_absorbed(column: Column, stratum: IntArray, design: Design) -> bool:
+def _is_absorbed(column: Column, stratum: IntArray, design: Assignment) -> bool:
     """Whether it is constant, or a category that is constant within each stratum."""
     if not column.n_levels:
         return bool(np.ptp(column.values) <= _ROUNDING)
@@ -143,7 +143,7 @@ def _is_absorbed(column: Column, stratum: IntArray, design: Design) -> bool:
     return np.array_equal(of_stratum[stratum], column.values)
 
 
-def _check_size(column: Column, width: int, design: Design) -> None:
+def _check_size(column: Column, width: int, design: Assignment) -> None:
     """Refuse before the categories are expanded."""
     larger_arm = max(design.n_assigned.sum(), (design.sizes - design.n_assigned).sum())
     if column.n_levels > (most := min(larger_arm, MAX_COLUMNS)):

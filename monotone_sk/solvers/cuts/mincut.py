@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import maxflow
 import numpy as np
 
 from ..._typing import BoolArray, FloatArray
@@ -84,6 +83,8 @@ def _cut(gamma: FloatArray, form: Form, n_pairs: float, max_memory_gb: float) ->
         edges.append((row[upper], block.indices[upper], block.data[upper]))
         n_edges += len(edges[-1][0])
         check(n_edges)
+
+    import maxflow  # It is under the GPL, so only those who make a cut load it.
 
     graph = maxflow.Graph[float](n_nodes, n_edges)
     nodes = graph.add_nodes(n_nodes)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._typing import Array, BoolArray, FloatArray
-from ...inputs.design import Design
+from ...design import Assignment
 from ..cuts.calibration import Chebyshev, Normal, Threshold
 from ..cuts.statistic import Statistic, Tangent
 from .variance import Exposure, covariance
@@ -28,7 +28,7 @@ class ExposureStatistic(Statistic):
         self,
         reach: csr_array,
         free: BoolArray,
-        design: Design,
+        design: Assignment,
         calibration: str,
         max_memory_gb: float,
     ) -> None:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array, vstack
 from scipy.special import gammaln
 
 from ..._typing import Array, BoolArray, FloatArray, IntArray
-from ...inputs.design import Design
+from ...design import Assignment
 from ...memory import check_memory
 from ..cuts.forms import Explicit, Form, Gram, Sum
 from ..cuts.kernel import as_rows, pool_columns
@@ -44,7 +44,7 @@ Blocks = Iterator[tuple[IntArray, csr_array]]
 class Exposure:
     """``reach`` has a row for each unit, with a 1 for each unit in its neighbourhood."""
 
-    def __init__(self, reach: csr_array, design: Design) -> None:
+    def __init__(self, reach: csr_array, design: Assignment) -> None:
         self.design = design
         self._log_factorial = gammaln(np.arange(design.sizes.max() + 1) + 1.0)
         self.reach = pool_columns(reach, design.cluster, design.n_clusters)

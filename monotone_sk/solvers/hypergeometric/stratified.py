@@ -18,7 +18,7 @@ from scipy.stats import binom
 from ..._typing import FloatArray, IntArray
 from ..bentkus import bentkus_threshold
 from .bernoulli_sum import normal_error
-from .one_lottery import MAX_EXACT_TERMS, exceeds, largest_accepted, largest_total
+from .complete import MAX_EXACT_TERMS, exceeds, largest_accepted, largest_total
 
 _TOLERANCE = 1e-8
 

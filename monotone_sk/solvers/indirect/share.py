@@ -26,8 +26,8 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import hypergeom
 
 from ..._typing import FloatArray
-from ...inputs.design import Design
-from ..hypergeometric.one_lottery import largest_accepted
+from ...design import Assignment
+from ..hypergeometric.complete import largest_accepted
 
 _LOG_RATE_RANGE = (-14.0, 6.0)
 """Of λ, with the greatest height as the unit. Every λ is valid."""
@@ -36,7 +36,7 @@ _ROUNDING = 1e-9
 
 
 def largest_share(
-    heights: FloatArray, total: float, design: Design, alpha: float, binary: bool
+    heights: FloatArray, total: float, design: Assignment, alpha: float, binary: bool
 ) -> float:
     """The limit for the unassigned draws of ``design``. It is a whole number if ``binary``."""
     total = min(total, float(heights.sum()))
@@ -60,7 +60,7 @@ def largest_share(
     return math.floor(limit) if binary else limit
 
 
-def _given_the_counts(design: Design) -> Design:
+def _given_the_counts(design: Assignment) -> Assignment:
     """Coin flips that share a chance are a lottery, given how many won. Use that if many share."""
     if design.probabilities is None:
         return design

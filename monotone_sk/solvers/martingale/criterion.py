@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._typing import FloatArray, IntArray
-from ...inputs.design import Design
+from ...design import Assignment
 from ...memory import check_memory
 from .evidence import Ledger, ledger_of
-from .reveal import generators, has_thin_strata, random_orders, reveal
+from .reveal import has_thin_strata, random_orders, reveal
 from .stakes import plan_bets
 from .tuning import Cell, cells_of, rehearsal_of
 
@@ -50,14 +50,14 @@ class Criterion:
 
 def build_criterion(
     reach: csr_array | None,
-    design: Design,
+    design: Assignment,
     caps: FloatArray,
     sizes: FloatArray,
     *,
     zero_one: bool,
     alpha: float,
     n_orders: int | None,
-    seed: int,
+    seed: np.random.SeedSequence,
     max_memory_gb: float,
 ) -> Criterion:
     """The test of 0 ≤ θ ≤ ``sizes``. They decide which stakes are kept, and nothing else."""
@@ -71,7 +71,7 @@ def build_criterion(
         what=f"{n_kept:,} stakes on {design.n_clusters:,} draws, in {n_orders:,} order(s),",
         advice="Lower n_orders" if reach is None else "Lower d_max or n_orders",
     )
-    for_orders, for_rehearsal = generators(seed)
+    for_orders, for_rehearsal = map(np.random.default_rng, seed.spawn(2))
     bets = plan_bets(reach, design)
     rehearsal = rehearsal_of(bets, design, caps, (enough + 1) // 2, for_rehearsal)
     orders = random_orders(design.n_clusters, n_orders, for_orders)
@@ -79,7 +79,7 @@ def build_criterion(
     return Criterion(ledger, cells_of(float(caps.sum()) or 1.0, zero_one, rehearsal, alpha))
 
 
-def _enough_orders(n_entries: int, design: Design) -> int:
+def _enough_orders(n_entries: int, design: Assignment) -> int:
     """As many pairs of orders as are cheap. Thin strata need one pair, for their forced draws."""
     n_orders = min(_ENTRIES_FOR_ALL_ORDERS // n_entries // 2 * 2, MOST_ORDERS)
     return max(n_orders, 2 if has_thin_strata(design) else 1)

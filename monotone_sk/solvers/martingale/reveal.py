@@ -9,10 +9,8 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from ..._typing import BoolArray, FloatArray, IntArray
-from ...inputs.design import Design
+from ...design import Assignment
 
-_PACKAGE_KEY = 0x6D6F6E6F746F6E65
-"""Joined to the user's seed, so that our orders never replay a lottery drawn with that seed."""
 _LARGEST_MOCK = 2**21
 
 
@@ -27,11 +25,6 @@ class Reveal:
     won: BoolArray
 
 
-def generators(seed: int) -> list[np.random.Generator]:
-    """Independent sources for the orders and for the rehearsal."""
-    return list(map(np.random.default_rng, np.random.SeedSequence([seed, _PACKAGE_KEY]).spawn(2)))
-
-
 def _count_to(n: int) -> IntArray:
     return np.arange(n, dtype=np.int32) if n < 2**31 - 1 else np.arange(n)
 
@@ -44,7 +37,7 @@ def random_orders(n_draws: int, n_orders: int, rng: np.random.Generator) -> Iter
         yield from (order, order[::-1])[: n_orders - done]
 
 
-def reveal(design: Design, order: IntArray) -> Reveal:
+def reveal(design: Assignment, order: IntArray) -> Reveal:
     """Work out each draw's chance at its turn."""
     n_draws = len(order)
     turns = _count_to(n_draws)
@@ -69,12 +62,12 @@ def reveal(design: Design, order: IntArray) -> Reveal:
     return Reveal(turn, chance, won)
 
 
-def has_thin_strata(design: Design) -> bool:
+def has_thin_strata(design: Assignment) -> bool:
     """Whether the forced draws that end each stratum are a share worth allowing for."""
     return 100 * design.n_strata > design.n_clusters
 
 
-def rehearse(design: Design, rng: np.random.Generator, *, ordered: bool) -> Reveal:
+def rehearse(design: Assignment, rng: np.random.Generator, *, ordered: bool) -> Reveal:
     """Reveal a mock lottery. Unless the bets depend on the order, a huge one needs no shuffle."""
     n_draws = design.n_clusters
     if n_draws > _LARGEST_MOCK and not (ordered or has_thin_strata(design)):

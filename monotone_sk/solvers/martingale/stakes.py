@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._typing import FloatArray, IntArray
-from ...inputs.design import Design
+from ...design import Assignment
 from .reveal import Reveal
 
 WEALTH_VARIANCE = 22.0
@@ -52,7 +52,7 @@ class Bets:
     """The wealth at which a unit stops betting; infinite if each has one bet only."""
 
 
-def plan_bets(reach: csr_array | None, design: Design) -> Bets:
+def plan_bets(reach: csr_array | None, design: Assignment) -> Bets:
     """``reach`` has a row for each unit, with an entry for each draw near it, its own included."""
     n_draws = design.n_clusters
     own_draw = design.to_units(np.arange(n_draws))
@@ -76,7 +76,7 @@ def plan_bets(reach: csr_array | None, design: Design) -> Bets:
     return Bets(list(_blocks(reach)), own_draw, most_price, share, weight, max(3 * variance, 12))
 
 
-def _most_price(design: Design) -> float:
+def _most_price(design: Assignment) -> float:
     """Cap the stakes, or a few draws all but certain to be treated would supply all the noise."""
     flips = design.probabilities
     chance, counts = (design.share, design.sizes) if flips is None else (flips, 1)

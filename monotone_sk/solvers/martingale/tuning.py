@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import FloatArray
-from ...inputs.design import Design
+from ...design import Assignment
 from .reveal import rehearse
 from .stakes import Bets, Block, stakes
 
@@ -53,7 +53,7 @@ class Cell:
 
 
 def rehearsal_of(
-    bets: Bets, design: Design, caps: FloatArray, n_lotteries: int, rng: np.random.Generator
+    bets: Bets, design: Assignment, caps: FloatArray, n_lotteries: int, rng: np.random.Generator
 ) -> Rehearsal:
     """Bet on mock lotteries, with a sample of the units if they are many."""
     kept = min(_REHEARSED_ENTRIES / sum(block.draws.size for block in bets.blocks), 1)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._typing import Array, BoolArray, FloatArray
-from ...inputs.design import Design
+from ...design import Assignment
 from ..cuts.calibration import Bentkus, Chebyshev, Normal, Threshold
 from ..cuts.forms import Gram
 from ..cuts.kernel import pool_columns
@@ -32,7 +32,7 @@ class SpilloverStatistic(Statistic):
 
     form: Gram
 
-    def __init__(self, columns: csr_array, design: Design, finite_population: bool) -> None:
+    def __init__(self, columns: csr_array, design: Assignment, finite_population: bool) -> None:
         self.design = design
         G = pool_columns(columns, design.cluster, design.n_clusters)
         N, f = design.sizes, design.share

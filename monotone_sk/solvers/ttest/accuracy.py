@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..._typing import Array, BoolArray, FloatArray, IntArray
-from ...inputs.design import Design
+from ...design import Assignment
 from .limit import ReferenceSample, Sampling, stratified_limit
 from .variance import Variance
 
@@ -79,7 +79,7 @@ def _rare_step(values: FloatArray) -> float:
     return float(steps.min()) if 0 < len(steps) < len(values) / 4 else 0.0
 
 
-def _outlier_sums(deviation: FloatArray, design: Design, fence: FloatArray) -> FloatArray:
+def _outlier_sums(deviation: FloatArray, design: Assignment, fence: FloatArray) -> FloatArray:
     """`_central_sums` of the assigned clusters that are far above the rest, and above ``fence``."""
     if len(deviation) < _FEWEST_FOR_A_TAIL:
         return np.zeros((3, design.n_strata))
@@ -116,7 +116,7 @@ def small_stratum_rate(
     return freedom.hidden_error_rate(Variance(limit).by_block(sample.values), possible)
 
 
-def without_effect(values: Array, design: Design, sizes: Array | None) -> FloatArray:
+def without_effect(values: Array, design: Assignment, sizes: Array | None) -> FloatArray:
     """Take the mean effect on a unit out of the assigned clusters, which have ``sizes`` units.
 
     A small stratum gets the effect of all strata, since its own would swallow an outlier.
@@ -158,7 +158,7 @@ def _edgeworth(sums: FloatArray, f: FloatArray, alpha: float, step: float = 0.0)
     return Shape(float(ndtr(shift - z)), float(variance.sum() ** 2 / noise))
 
 
-def _central_sums(values: Array, design: Design) -> tuple[FloatArray, FloatArray]:
+def _central_sums(values: Array, design: Assignment) -> tuple[FloatArray, FloatArray]:
     """Sums of the 2nd to 4th powers of deviations in each stratum, its sample, and its rest.
 
     The rest's deviations come with them.

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array, BoolArray, FloatArray, IntArray
-from ...inputs.design import Design
+from ...design import Assignment
 from .box import BoxOptimum, Limit, maximize_limit
 from .freedom import Freedom, quantile_for_any_fill
 from .regression import Regression
@@ -73,7 +73,7 @@ def stratified_limit(
 class Sampling:
     """The reference clusters as a sample from the strata that can be compared."""
 
-    design: Design
+    design: Assignment
 
     @cached_property
     def compared(self) -> BoolArray:

@@ -1,4 +1,4 @@
-"""Read the labels of strata and clusters, of any type, into a `Design`."""
+"""Read the labels of strata and clusters, of any type, into a `Assignment`."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, BoolArray, IntArray
+from .._typing import BoolArray
+from ..design import Assignment
+from ..design.partitions import and_others, read_partitions, value_of_each, with_warnings
 from ..exceptions import BoundWarning
-from ..tables.labels import factorize
 from ..tables.numbering import Labels
 from ..tables.wording import show, show_some
-from .design import Design
 
 _COIN_FLIPS = (
     "If they are each unit's chance of treatment, pass them as probabilities=, from 0 to 1, to "
@@ -21,19 +21,8 @@ _COIN_FLIPS = (
 )
 
 
-def read_labels_of(strata: Any, clusters: Any, n_units: int) -> tuple[Labels | None, Labels | None]:
-    """The stratum and the cluster of each unit. The other readers here accept these too."""
-
-    def read(name: str, labels: Any) -> Labels | None:
-        if labels is None or isinstance(labels, Labels):
-            return labels
-        return factorize(name, labels, n_units)
-
-    return read("strata", strata), read("clusters", clusters)
-
-
 def label_doubts(
-    blocks: Labels | None, groups: Labels | None, design: Design
+    blocks: Labels | None, groups: Labels | None, design: Assignment
 ) -> list[BoundWarning]:
     """What may be wrong with the labels that `read_labels_of` gave."""
     doubts = [doubt for labels in (blocks, groups) if labels for doubt in labels.cautions]
@@ -63,34 +52,7 @@ def _are_fractions(labels: Labels) -> bool:
     return bool(np.any(names.astype(float) % 1)) if np.isfinite(float(names[-1])) else False
 
 
-def read_partitions(
-    strata: Any, clusters: Any, n_units: int
-) -> tuple[Labels | None, Labels | None]:
-    """Return the strata of the clusters, and the clusters of the units. No treatment is needed.
-
-    One stratum is returned as None, and so are clusters of one unit each.
-    """
-    blocks, groups = read_labels_of(strata, clusters, n_units)
-    if blocks is not None and len(blocks.sizes) == 1:
-        blocks = None
-    if groups is not None and len(groups.sizes) == n_units:
-        groups = None
-    if blocks is None or groups is None:
-        return blocks, groups
-
-    stratum, split = value_of_each(groups, blocks.codes)
-    if split.size:
-        spanned = np.unique(blocks.codes[groups.codes == split[0]])
-        raise ValueError(
-            f"Cluster {show(groups.names[split[0]])} lies in more than one stratum "
-            f"({show_some(blocks.names[spanned])}){_and_others(split)}, but each cluster must lie "
-            "within one. If cluster labels start again in each stratum, pass both columns, as in "
-            f"clusters=table[['stratum', 'cluster']] or list(zip(strata, clusters)).{_also(groups)}"
-        )
-    return Labels(stratum, blocks.names, np.bincount(stratum), blocks.cautions), groups
-
-
-def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) -> Design:
+def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) -> Assignment:
     """Check that ``treated`` could have come from the declared lottery, and describe both.
 
     Examples
@@ -99,7 +61,7 @@ def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) ->
     >>> read_design(treated, strata=["a", "a", "b", "b", "b"]).n_assigned.tolist()
     [1, 2]
     """
-    plain = Design.one_lottery(treated)
+    plain = Assignment.complete(treated)
     n_units, n_treated = len(treated), plain.n_assigned[0]
     if n_treated in (0, n_units):
         raise ValueError(
@@ -113,10 +75,17 @@ def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) ->
 
     assigned, cluster = _assigned(treated, groups), None if groups is None else groups.codes
     if blocks is None:
-        return replace(Design.one_lottery(assigned), cluster=cluster)
+        return replace(Assignment.complete(assigned), cluster=cluster)
 
     n_assigned = np.bincount(blocks.codes.compress(assigned), minlength=len(blocks.sizes))
-    design = Design(assigned, cluster, blocks.codes, blocks.sizes, n_assigned, blocks.names)
+    design = Assignment(
+        assigned=assigned,
+        cluster=cluster,
+        stratum=blocks.codes,
+        sizes=blocks.sizes,
+        n_assigned=n_assigned,
+        stratum_labels=blocks.names,
+    )
     if not design.informative.any():
         raise ValueError(
             f"No stratum has both arms: each of {show_some(blocks.names)} is all treated or all "
@@ -149,23 +118,9 @@ def _assigned(treated: BoolArray, groups: Labels | None) -> BoolArray:
     if mixed.size:
         raise ValueError(
             f"Treatment varies within cluster {show(groups.names[mixed[0]])}"
-            f"{_and_others(mixed)}, but a cluster is treated as a whole. If units were "
+            f"{and_others(mixed)}, but a cluster is treated as a whole. If units were "
             "randomized within these groups, pass the labels as strata= instead. If labels "
-            "start again in each region or file, pass both columns as clusters=." + _also(groups)
+            "start again in each region or file, pass both columns as clusters=."
+            + with_warnings(groups)
         )
     return assigned
-
-
-def value_of_each(groups: Labels, per_unit: Array) -> tuple[Array, IntArray]:
-    """One member's value for each group, and the groups whose members disagree."""
-    per_group = np.empty(len(groups.sizes), dtype=per_unit.dtype)
-    per_group[groups.codes] = per_unit
-    return per_group, np.unique(groups.codes[per_group[groups.codes] != per_unit])
-
-
-def _and_others(offenders: IntArray) -> str:
-    return f", like {len(offenders) - 1:,} more" if len(offenders) > 1 else ""
-
-
-def _also(labels: Labels) -> str:
-    return "".join(f" But first: {caution}" for caution in labels.cautions)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from monotone_sk import AverageEffectBound, BoundSearch, HypergeometricBound, SpilloverBound
-from monotone_sk.report import Summary
+from monotone_sk.results.summary import Summary
 
 X = np.arange(40) < 20
 Y = X ^ (np.arange(40) % 10 == 0)

@@ -8,7 +8,7 @@ import pytest
 from monotone_sk import BoundWarning, HypergeometricBound, TTestBound
 from monotone_sk.inputs.experiment import read_experiment
 
-from .trial import about, make_table
+from ..inputs.trial import about, make_table
 
 UNITS = make_table(n=60)
 LONG = UNITS.loc[UNITS.index.repeat(6)]

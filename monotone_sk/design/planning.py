@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import BoolArray, IntArray
-from ..inputs.design import Design
-from ..inputs.lottery import read_partitions
+from .._typing import IntArray
 from ..tables.labels import factorize
 from ..tables.wording import show, show_some
+from .partitions import read_partitions
+from .scheme import Scheme
 
 
-def plan_lottery(n_units: int, n_treated: Any, strata: Any, clusters: Any) -> Design:
+def plan_scheme(n_units: int, n_treated: Any, strata: Any, clusters: Any) -> Scheme:
     """The design that treats ``n_treated``, with nobody drawn yet."""
     blocks, groups = read_partitions(strata, clusters, n_units)
     n_clusters = n_units if groups is None else len(groups.sizes)
@@ -32,12 +32,11 @@ def plan_lottery(n_units: int, n_treated: Any, strata: Any, clusters: Any) -> De
         names = (blocks or factorize("strata", strata)).names
         n_assigned = _count_each(dict(n_treated.items()), list(names), sizes, things)
 
-    design = Design(
-        np.zeros(n_clusters, dtype=bool),
-        None if groups is None else groups.codes,
-        None if blocks is None else blocks.codes,
-        sizes,
-        n_assigned,
+    design = Scheme(
+        cluster=None if groups is None else groups.codes,
+        stratum=None if blocks is None else blocks.codes,
+        sizes=sizes,
+        n_assigned=n_assigned,
     )
     if not design.informative.any():
         raise ValueError(
@@ -48,17 +47,7 @@ def plan_lottery(n_units: int, n_treated: Any, strata: Any, clusters: Any) -> De
     return design
 
 
-def draw_treatment(design: Design, rng: np.random.Generator) -> BoolArray:
-    """Run the lottery, without replacement, and say whether each unit is treated."""
-    if design.n_strata > 1:
-        return design.to_units(design.redrawn(rng).assigned)
-    # One lottery needs no shuffle of everybody, which is slow for millions of units.
-    assigned = np.zeros(design.n_clusters, dtype=bool)
-    assigned[rng.choice(design.n_clusters, design.n_assigned[0], replace=False)] = True
-    return design.to_units(assigned)
-
-
-def expected_treated(design: Design) -> float:
+def expected_treated(design: Scheme) -> float:
     """The mean number of treated units. It varies only if clusters differ in size."""
     if design.cluster is None:
         return float(design.n_assigned.sum())

@@ -34,7 +34,7 @@ from monotone_sk.plotting import (
     SpatialExperimentDisplay,
 )
 
-from . import cases, oracles
+from .. import cases, oracles
 from .network.oracle import euclidean, haversine
 
 matplotlib = pytest.importorskip("matplotlib")

@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 from monotone_sk import BoundSearch, BoundWarning, ExposureBound, Network, SpilloverBound
-from monotone_sk.inputs import ties
-from monotone_sk.inputs.lottery import read_design
-from monotone_sk.inputs.ties import group_doubts, tie_doubts
+from monotone_sk.diagnostics import ties
+from monotone_sk.diagnostics.ties import group_doubts, tie_doubts
+from monotone_sk.inputs.assignment import read_design
 
 from .. import datasets
-from .trial import about
+from ..inputs.trial import about
 
 N = 600
 UNIT = np.arange(N)

@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import FloatArray, IntArray
+from ..design import Assignment
 from ..exceptions import BoundWarning
 from ..network import Neighbourhoods, Network
-from .design import Design
 
 FALSE_ALARM = 1e-5
 """The most that the chance of a warning can be in an honest experiment."""
@@ -35,7 +35,7 @@ Finder = Callable[[IntArray], Neighbourhoods]
 """Gives the neighbourhoods of some units, which are in ascending order."""
 
 
-def tie_doubts(design: Design, find: Finder, is_lookup: bool = False) -> list[BoundWarning]:
+def tie_doubts(design: Assignment, find: Finder, is_lookup: bool = False) -> list[BoundWarning]:
     """Warn if the ties follow the arms. A large graph is sampled, less so if ``find`` is cheap."""
     n_ties = _MOST_TIES if is_lookup else _MOST_TIES // 4
     rng = np.random.default_rng(_SEED)
@@ -65,7 +65,7 @@ def tie_doubts(design: Design, find: Finder, is_lookup: bool = False) -> list[Bo
     ]
 
 
-def group_doubts(design: Design, groups: IntArray) -> list[BoundWarning]:
+def group_doubts(design: Assignment, groups: IntArray) -> list[BoundWarning]:
     """`tie_doubts` for disjoint groups of units, given as one row of positions for each."""
     n_units = design.n_clusters if design.cluster is None else len(design.cluster)
     labels = np.arange(n_units)
@@ -74,7 +74,7 @@ def group_doubts(design: Design, groups: IntArray) -> list[BoundWarning]:
     return tie_doubts(design, lambda units: network.neighbourhoods(1, units))
 
 
-def shares_arms(design: Design, rows: IntArray, codes: IntArray) -> bool:
+def shares_arms(design: Assignment, rows: IntArray, codes: IntArray) -> bool:
     """Whether rows with one code, chosen without looking at X, agree too often for chance."""
     rng = np.random.default_rng(_SEED)
     # The rows may have been sorted by treatment, so their order must not choose the ties.
@@ -94,7 +94,7 @@ def _some(n: int, size: int, rng: np.random.Generator) -> IntArray:
     return np.arange(n) if size >= n else np.sort(rng.choice(n, size, replace=False, shuffle=False))
 
 
-def _has_a_rare_arm(design: Design) -> bool:
+def _has_a_rare_arm(design: Assignment) -> bool:
     if design.probabilities is not None:
         return bool(np.minimum(design.probabilities, 1 - design.probabilities).mean() < _RARE)
     rarer = np.minimum(design.n_assigned, design.sizes - design.n_assigned)
@@ -102,7 +102,7 @@ def _has_a_rare_arm(design: Design) -> bool:
 
 
 def _excess_around_the_rare_arm(
-    design: Design, n_probes: int, find: Finder, rng: np.random.Generator
+    design: Assignment, n_probes: int, find: Finder, rng: np.random.Generator
 ) -> float | None:
     """A plain sample may miss a rare arm. So reveal many draws, and search from its members."""
     n_draws = design.n_clusters
@@ -117,7 +117,7 @@ def _excess_around_the_rare_arm(
 
 
 def _ties(
-    design: Design, probes: IntArray, near: Neighbourhoods, rng: np.random.Generator
+    design: Assignment, probes: IntArray, near: Neighbourhoods, rng: np.random.Generator
 ) -> tuple[IntArray, IntArray]:
     """The draws at the two ends of each tie of these units, if they are different draws."""
     ends, others = probes[near.rows], near.indices
@@ -130,7 +130,7 @@ def _ties(
 
 
 def _excess(
-    design: Design,
+    design: Assignment,
     first: IntArray,
     n_known: int,
     ends: IntArray,
@@ -176,13 +176,13 @@ def _excess(
     return float(agreement / np.sqrt(variance)) if winnings > np.log(2 / FALSE_ALARM) else None
 
 
-def _chance(design: Design, draws: IntArray) -> FloatArray:
+def _chance(design: Assignment, draws: IntArray) -> FloatArray:
     if design.stratum is None:
         return design.chance[draws]
     return design.share[design.stratum[draws]]
 
 
-def _chance_in_turn(design: Design, order: IntArray, won: FloatArray) -> FloatArray:
+def _chance_in_turn(design: Assignment, order: IntArray, won: FloatArray) -> FloatArray:
     """Each draw's chance of treatment, given the results of those before it in ``order``."""
     if design.probabilities is not None:
         return design.probabilities[order]

@@ -1,0 +1,159 @@
+"""How treatment is assigned, and one assignment that came of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._typing import Array, BoolArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scheme:
+    """Complete randomization of the clusters in each stratum, or Bernoulli assignment.
+
+    An unblocked experiment has one stratum, and an unclustered one has clusters of one unit.
+    Both are stored as ``None``, however they were declared, so they give identical results.
+    """
+
+    sizes: IntArray
+    """The number of clusters in each stratum."""
+    n_assigned: IntArray
+    """The number of treated clusters in each stratum."""
+    cluster: IntArray | None = None
+    """The cluster of each unit, numbered from 0."""
+    stratum: IntArray | None = None
+    """The stratum of each cluster, numbered from 0."""
+    stratum_labels: Array | None = None
+    """The user's name for each stratum, for messages."""
+    probabilities: FloatArray | None = None
+    """Each cluster's chance under Bernoulli assignment. There are then no strata."""
+
+    @property
+    def n_clusters(self) -> int:
+        return int(self.sizes[0]) if self.stratum is None else len(self.stratum)
+
+    @property
+    def n_units(self) -> int:
+        return self.n_clusters if self.cluster is None else len(self.cluster)
+
+    @property
+    def n_strata(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def share(self) -> FloatArray:
+        """The treated share of each stratum."""
+        return self.n_assigned / self.sizes
+
+    @property
+    def chance(self) -> FloatArray:
+        """Each cluster's chance of being assigned. The result may be a read-only view."""
+        return self.to_clusters(self.share) if self.probabilities is None else self.probabilities
+
+    @property
+    def informative(self) -> BoolArray:
+        """Whether each stratum has both arms. One that does not says nothing about θ."""
+        return (self.n_assigned > 0) & (self.n_assigned < self.sizes)
+
+    def cluster_totals(self, per_unit: Array) -> Array:
+        """Sum over the units of each cluster."""
+        if self.cluster is None:
+            return per_unit
+        return np.bincount(self.cluster, weights=per_unit, minlength=self.n_clusters)
+
+    def stratum_totals(self, per_cluster: Array) -> Array:
+        """Sum over the clusters of each stratum. Booleans are counted."""
+        if per_cluster.dtype == bool:
+            if self.stratum is None:
+                return np.array([np.count_nonzero(per_cluster)])
+            return np.bincount(self.stratum.compress(per_cluster), minlength=self.n_strata)
+        if self.stratum is None:
+            return np.array([per_cluster.sum(dtype=np.float64)])
+        return np.bincount(self.stratum, weights=per_cluster, minlength=self.n_strata)
+
+    def to_clusters(self, per_stratum: Array) -> Array:
+        """Give each cluster its stratum's value. The result may be a read-only view."""
+        if self.stratum is None:
+            return np.broadcast_to(per_stratum, self.n_clusters)
+        return per_stratum[self.stratum]
+
+    def to_units(self, per_cluster: Array) -> Array:
+        """Give each unit its cluster's value."""
+        return per_cluster if self.cluster is None else per_cluster[self.cluster]
+
+    def draw(self, rng: np.random.Generator) -> BoolArray:
+        """Randomize, and say whether each cluster is treated."""
+        if self.probabilities is not None or self.stratum is not None:
+            return self._shuffled(rng)
+        # One stratum needs no shuffle of everybody, which is slow for millions of units.
+        assigned = np.zeros(self.n_clusters, dtype=bool)
+        assigned[rng.choice(self.n_clusters, self.n_assigned[0], replace=False)] = True
+        return assigned
+
+    def _shuffled(self, rng: np.random.Generator) -> BoolArray:
+        if self.probabilities is not None:
+            return rng.random(self.n_clusters) < self.probabilities
+        stratum = self.to_clusters(np.arange(self.n_strata))
+        shuffled = rng.permutation(self.n_clusters)
+        order = shuffled[np.argsort(stratum[shuffled], kind="stable")]
+        last_treated = np.cumsum(self.sizes) - self.sizes + self.n_assigned
+        assigned = np.empty(self.n_clusters, dtype=bool)
+        assigned[order] = np.arange(self.n_clusters) < np.repeat(last_treated, self.sizes)
+        return assigned
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assignment(Scheme):
+    """A scheme, with the clusters that it treated."""
+
+    assigned: BoolArray
+
+    @classmethod
+    def complete(cls, assigned: BoolArray) -> Assignment:
+        """Complete randomization of units."""
+        sizes, n_assigned = np.array([[len(assigned)], [np.count_nonzero(assigned)]])
+        return cls(assigned=assigned, sizes=sizes, n_assigned=n_assigned)
+
+    def swapped(self) -> Assignment:
+        """The same design with the names of the arms exchanged."""
+        return replace(
+            self,
+            assigned=~self.assigned,
+            n_assigned=self.sizes - self.n_assigned,
+            probabilities=None if self.probabilities is None else 1 - self.probabilities,
+        )
+
+    def among(self, rows: IntArray) -> Assignment:
+        """The design over some units fixed beforehand, given how many of them were treated."""
+        kept, cluster = rows, None
+        if self.cluster is not None:
+            kept, codes = np.unique(self.cluster[rows], return_inverse=True)
+            kept, cluster = (kept, codes) if len(kept) < len(rows) else (self.cluster[rows], None)
+        design = replace(
+            Assignment.complete(self.assigned[kept]),
+            cluster=cluster,
+            probabilities=None if self.probabilities is None else self.probabilities[kept],
+        )
+        if self.stratum is None:
+            return design
+        used, stratum = np.unique(self.stratum[kept], return_inverse=True)
+        if len(used) == 1:
+            return design
+        return replace(
+            design,
+            stratum=stratum,
+            sizes=np.bincount(stratum),
+            n_assigned=np.bincount(stratum[design.assigned], minlength=len(used)),
+            stratum_labels=None if self.stratum_labels is None else self.stratum_labels[used],
+        )
+
+    def stratum_counts(self, flags: BoolArray) -> tuple[IntArray, IntArray]:
+        """Count the flagged clusters of each stratum: all of them, and the assigned ones."""
+        return self.stratum_totals(flags), self.stratum_totals(flags & self.assigned)
+
+    def redrawn(self, rng: np.random.Generator) -> Assignment:
+        """Another assignment from the same scheme. Released numbers rest on its use of ``rng``."""
+        assigned = self._shuffled(rng)
+        return replace(self, assigned=assigned, n_assigned=self.stratum_totals(assigned))
