@@ -194,7 +194,7 @@ class MartingaleBound(NearbyBound):
             {
                 "worst_case_": (caps - theta if direction.mirrors_outcomes else theta).astype(kind),
                 "gap_": kind(scale * effect.gap),
-                "n_orders_": criterion.ledger.n_orders,
+                "n_orders_": criterion.matrix.n_orders,
             },
             cautions,
             self._notes(experiment),

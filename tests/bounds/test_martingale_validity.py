@@ -58,7 +58,7 @@ def test_e_has_mean_at_most_one_over_every_lottery(name, n_orders, criteria):
     cell = next(cell for cell in cells if cell.high >= theta.sum() / 3)
     for rate in (*cell.rates, 5.0):
         e = [
-            np.exp(oracle.log_e(theta[s > 0] / 3 / s[s > 0], test.ledger, cell.centre, rate))
+            np.exp(oracle.log_e(theta[s > 0] / 3 / s[s > 0], test.matrix, cell.centre, rate))
             for test, s in criteria
         ]
         assert chances @ e == pytest.approx(1) if n_orders == 1 else chances @ e < 1

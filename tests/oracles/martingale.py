@@ -29,10 +29,10 @@ def chances(assigned, stratum, order):
     return found
 
 
-def stakes(near, own_draw, bets, order, chance, won):
+def stakes(near, own_cluster, bets, order, chance, won):
     """K, with a row for each turn. ``near[i, j]`` says that draw j is within unit i's reach."""
-    K = np.zeros((len(order), len(own_draw)))
-    for unit, own in enumerate(own_draw):
+    K = np.zeros((len(order), len(own_cluster)))
+    for unit, own in enumerate(own_cluster):
         wealth = 1.0
         for turn, draw in enumerate(order):
             if wealth >= bets.limit:
@@ -45,11 +45,13 @@ def stakes(near, own_draw, bets, order, chance, won):
     return K
 
 
-def log_e(shares, ledger, centre, rate):
+def log_e(shares, matrix, centre, rate):
     """For each row of ``shares``: the free units' θ, over the most that it can be."""
-    u = rate * (shares @ ledger.rows.toarray() - centre * ledger.load)
-    p = ledger.chance
-    return (u * ledger.won - np.logaddexp(np.log(1 - p), np.log(p) + u)).sum(-1) / ledger.n_orders
+    u = rate * (shares @ matrix.rows.toarray() - centre * matrix.load)
+    p = matrix.chance
+    return (u * matrix.treated - np.logaddexp(np.log(1 - p), np.log(p) + u)).sum(
+        -1
+    ) / matrix.n_orders
 
 
 def accepts(thetas, sizes, criterion):
@@ -59,6 +61,6 @@ def accepts(thetas, sizes, criterion):
     for cell in criterion.cells:
         rows = np.flatnonzero((totals >= cell.low) & (totals <= cell.high))
         if len(rows):
-            evidence = [log_e(shares[rows], criterion.ledger, cell.centre, r) for r in cell.rates]
+            evidence = [log_e(shares[rows], criterion.matrix, cell.centre, r) for r in cell.rates]
             accepted[rows] |= np.max(evidence, axis=0) < cell.level
     return accepted

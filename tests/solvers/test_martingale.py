@@ -11,20 +11,20 @@ from monotone_sk.design import Assignment
 from monotone_sk.parameters import read_seed
 from monotone_sk.solvers.martingale import stakes as staking
 from monotone_sk.solvers.martingale.criterion import build_criterion
-from monotone_sk.solvers.martingale.evidence import ledger_of
-from monotone_sk.solvers.martingale.plane import Box, Plane
+from monotone_sk.solvers.martingale.evalue import stake_matrix
+from monotone_sk.solvers.martingale.plane import FeasibleSet, Plane
 from monotone_sk.solvers.martingale.problem import Problem
 from monotone_sk.solvers.martingale.reveal import reveal
 from monotone_sk.solvers.martingale.screen import Screen
-from monotone_sk.solvers.martingale.tuning import Cell, Rehearsal, cells_of
+from monotone_sk.solvers.martingale.tuning import Cell, PilotMoments, cells_of
 from tests.oracles import box
 from tests.oracles import martingale as oracle
 
 
-def random_design(rng, n_units, n_draws, n_strata, share=0.3):
-    stratum = rng.permutation(n_draws) % n_strata
-    assigned = rng.random(n_draws) < share
-    cluster = rng.permutation(n_units) % n_draws if n_draws < n_units else None
+def random_design(rng, n_units, n_clusters, n_strata, share=0.3):
+    stratum = rng.permutation(n_clusters) % n_strata
+    assigned = rng.random(n_clusters) < share
+    cluster = rng.permutation(n_units) % n_clusters if n_clusters < n_units else None
     design = Assignment(
         assigned=assigned,
         cluster=cluster,
@@ -32,14 +32,14 @@ def random_design(rng, n_units, n_draws, n_strata, share=0.3):
         sizes=np.bincount(stratum),
         n_assigned=np.bincount(stratum[assigned], minlength=n_strata),
     )
-    near = rng.random((n_units, n_draws)) < rng.random((n_units, 1)) ** 2
-    near[np.arange(n_units), design.to_units(np.arange(n_draws))] = True
+    near = rng.random((n_units, n_clusters)) < rng.random((n_units, 1)) ** 2
+    near[np.arange(n_units), design.to_units(np.arange(n_clusters))] = True
     return design, stratum, near
 
 
 def dense_stakes(bets, revealed):
-    ones = np.ones(len(bets.own_draw))
-    return ledger_of(bets, [revealed], ones, ones).rows.toarray().T
+    ones = np.ones(len(bets.own_cluster))
+    return stake_matrix(bets, [revealed], ones, ones).rows.toarray().T
 
 
 @pytest.mark.parametrize("shape", [(70, 70, 1), (70, 70, 9), (70, 25, 1), (70, 25, 4)])
@@ -61,7 +61,7 @@ def test_chances_and_stakes_are_those_of_the_definition(shape, monkeypatch):
 
 
 @pytest.mark.parametrize("n_strata", [1, 5])
-def test_a_later_draw_changes_no_earlier_stake(n_strata):
+def test_a_later_assignment_changes_no_earlier_stake(n_strata):
     rng = np.random.default_rng(2)
     design, stratum, near = random_design(rng, 200, 200, n_strata)
     reach, order = csr_array(near * 1.0), rng.permutation(200)
@@ -87,14 +87,14 @@ def small_criterion(rng, sizes):
 
 def test_the_steps_of_any_order_make_a_plane_over_the_whole_box():
     rng = np.random.default_rng(3)
-    ledger = small_criterion(rng, rng.uniform(0.2, 1, 8)).ledger
+    matrix = small_criterion(rng, rng.uniform(0.2, 1, 8)).matrix
     shares = np.vstack([box([0] * 8, [1] * 8), rng.random((500, 8))])
     for centre, rate in [(0.0, 0.1), (0.4, 1.0), (0.9, 30.0)]:
         order = rng.permutation(8)
-        steps, start = ledger.steps(order, centre, rate), ledger.start(centre, rate)
-        assert np.all(-oracle.log_e(shares, ledger, centre, rate) <= start + shares @ steps + 1e-9)
+        steps, start = matrix.steps(order, centre, rate), matrix.start(centre, rate)
+        assert np.all(-oracle.log_e(shares, matrix, centre, rate) <= start + shares @ steps + 1e-9)
         prefixes = np.tril(np.ones((8, 8)))[:, np.argsort(order)]
-        touched = -oracle.log_e(prefixes, ledger, centre, rate)
+        touched = -oracle.log_e(prefixes, matrix, centre, rate)
         np.testing.assert_allclose(start + np.cumsum(steps[order]), touched, atol=1e-9)
 
 
@@ -112,7 +112,7 @@ def test_a_plane_gives_the_limit_of_its_linear_program():
             [-needed, cell.high, -cell.low, 2],
             bounds=(0, 1),
         )
-        plane = Plane(steps, Box(sizes, counted, harmable, 2, False))
+        plane = Plane(steps, FeasibleSet(sizes, counted, harmable, 2, False))
         limit = plane.limit(needed, cell, np.inf)
         assert limit == (pytest.approx(-program.fun, abs=1e-6) if program.success else -np.inf)
         if program.success:
@@ -130,7 +130,7 @@ def test_the_screen_rules_out_no_cell_that_holds_an_accepted_theta():
         design = Assignment.complete(assigned)
         criterion = build_criterion(None, design, np.ones(16), sizes, seed=read_seed(0), **settings)
         free = sizes[sizes > 0]
-        screen = Screen(criterion.ledger, Box(free, free > 0, np.arange(0), 0, False))
+        screen = Screen(criterion.matrix, FeasibleSet(free, free > 0, np.arange(0), 0, False))
         thetas = box(0 * assigned, (sizes > 0) * 1) * sizes
         totals = thetas.sum(axis=1)[oracle.accepts(thetas, sizes, criterion)]
         for cell in criterion.cells:
@@ -142,8 +142,8 @@ def test_the_screen_rules_out_no_cell_that_holds_an_accepted_theta():
 
 @pytest.mark.parametrize("zero_one", [True, False])
 @pytest.mark.parametrize("most", [1.0, 2.0, 37.0, 1e7])
-def test_the_cells_cover_every_total_and_pay_for_their_rates(most, zero_one):
-    cells = cells_of(most, zero_one, Rehearsal(most, 900.0, 2.0, 0.3), 0.05)
+def test_the_cells_cover_every_total_and_correct_for_their_rates(most, zero_one):
+    cells = cells_of(most, zero_one, PilotMoments(most, 900.0, 2.0, 0.3), 0.05)
     assert [cell.low for cell in cells] + [most] == [0] + [cell.high for cell in cells]
     for cell in cells:
         assert len(cell.rates) * np.exp(-cell.level) == pytest.approx(0.05)
@@ -165,7 +165,28 @@ def test_a_nan_or_an_overflow_ends_in_acceptance(where, poison):
 
     assert problem.solve(criterion()).lower_bound > 150
     broken = criterion()
-    broken.ledger.load[broken.ledger.rows.indices[:2]] = poison
+    broken.matrix.load[broken.matrix.rows.indices[:2]] = poison
     if where == "stake":
-        broken.ledger.rows.data[:2] = poison
+        broken.matrix.rows.data[:2] = poison
     assert problem.solve(broken).lower_bound == 0
+
+
+@pytest.mark.parametrize("shape", [(70, 70, 1), (70, 25, 4)])
+def test_a_part_of_the_units_stakes_what_it_does_in_the_whole(shape, monkeypatch):
+    monkeypatch.setattr(staking, "HUB_DEGREE", 2)
+    rng = np.random.default_rng(6)
+    design, _, near = random_design(rng, *shape)
+    reach, revealed = csr_array(near * 1.0), reveal(design, rng.permutation(design.n_clusters))
+    whole = dense_stakes(staking.plan_bets(reach, design, 0.5), revealed)
+    median = np.median(staking.degrees(reach, design))
+    for units in np.array_split(rng.permutation(70), 3):
+        bets = staking.plan_bets(reach[units], design, 0.5, units=units, median_degree=median)
+        assert np.array_equal(dense_stakes(bets, revealed), whole[:, units])
+
+
+def test_boldness_is_the_variance_of_wealth():
+    design = Assignment.complete(np.arange(40) < 10)
+    reach = csr_array(np.ones((40, 40)))
+    for given, variance in [(0.5, 0.5), (None, staking.default_boldness(design))]:
+        share = staking.plan_bets(reach, design, given).share
+        np.testing.assert_allclose((1 + share**2 * 10 / 30) ** 39 - 1, variance)

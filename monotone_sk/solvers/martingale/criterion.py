@@ -10,10 +10,10 @@ from scipy.sparse import csr_array
 from ..._typing import FloatArray, IntArray
 from ...design import Assignment
 from ...memory import check_memory
-from .evidence import Ledger, ledger_of
+from .evalue import StakeMatrix, stake_matrix
 from .reveal import has_thin_strata, random_orders, reveal
 from .stakes import plan_bets
-from .tuning import Cell, cells_of, rehearsal_of
+from .tuning import Cell, cells_of, pilot_moments
 
 MOST_ORDERS = 8
 _ENTRIES_FOR_ALL_ORDERS = 2**20
@@ -26,7 +26,7 @@ _REMEMBERED = 4
 class Criterion:
     """θ is accepted when F(θ) ≥ −ℓ at every λ of the cell that holds Σθ."""
 
-    ledger: Ledger
+    matrix: StakeMatrix
     cells: list[Cell]
     _needed: dict[tuple[Cell, float], float] = field(default_factory=dict)
     _steps: dict[tuple[Cell, float], tuple[IntArray, FloatArray]] = field(default_factory=dict)
@@ -34,14 +34,14 @@ class Criterion:
     def needed(self, cell: Cell, rate: float) -> float:
         """How far F must rise from θ = 0."""
         if (cell, rate) not in self._needed:
-            self._needed[cell, rate] = -cell.level - self.ledger.start(cell.centre, rate)
+            self._needed[cell, rate] = -cell.level - self.matrix.start(cell.centre, rate)
         return self._needed[cell, rate]
 
     def steps(self, cell: Cell, rate: float, order: IntArray) -> FloatArray:
         """What each free unit adds to F in this order. The last few answers are kept."""
         known = self._steps.pop((cell, rate), None)
-        if known is None or not (known[0] is order or self.ledger.separable):
-            known = order, self.ledger.steps(order, cell.centre, rate)
+        if known is None or not (known[0] is order or self.matrix.separable):
+            known = order, self.matrix.steps(order, cell.centre, rate)
         if len(self._steps) == _REMEMBERED:
             del self._steps[next(iter(self._steps))]
         self._steps[cell, rate] = known
@@ -59,6 +59,7 @@ def build_criterion(
     n_orders: int | None,
     seed: np.random.SeedSequence,
     max_memory_gb: float,
+    boldness: float | None = None,
 ) -> Criterion:
     """The test of 0 ≤ θ ≤ ``sizes``. They decide which stakes are kept, and nothing else."""
     enough = _enough_orders(len(caps) if reach is None else reach.nnz, design)
@@ -68,18 +69,19 @@ def build_criterion(
     check_memory(
         n_orders * (_BYTES_PER_STAKE * n_kept + _BYTES_PER_TURN * design.n_clusters),
         max_memory_gb,
-        what=f"{n_kept:,} stakes on {design.n_clusters:,} draws, in {n_orders:,} order(s),",
+        what=f"{n_kept:,} stakes on {design.n_clusters:,} units of randomization, "
+        f"in {n_orders:,} order(s),",
         advice="Lower n_orders" if reach is None else "Lower d_max or n_orders",
     )
-    for_orders, for_rehearsal = map(np.random.default_rng, seed.spawn(2))
-    bets = plan_bets(reach, design)
-    rehearsal = rehearsal_of(bets, design, caps, (enough + 1) // 2, for_rehearsal)
+    for_orders, for_pilot = map(np.random.default_rng, seed.spawn(2))
+    bets = plan_bets(reach, design, boldness)
+    pilot = pilot_moments(bets, design, caps, (enough + 1) // 2, for_pilot)
     orders = random_orders(design.n_clusters, n_orders, for_orders)
-    ledger = ledger_of(bets, (reveal(design, order) for order in orders), caps, sizes)
-    return Criterion(ledger, cells_of(float(caps.sum()) or 1.0, zero_one, rehearsal, alpha))
+    matrix = stake_matrix(bets, (reveal(design, order) for order in orders), caps, sizes)
+    return Criterion(matrix, cells_of(float(caps.sum()) or 1.0, zero_one, pilot, alpha))
 
 
 def _enough_orders(n_entries: int, design: Assignment) -> int:
-    """As many pairs of orders as are cheap. Thin strata need one pair, for their forced draws."""
+    """As many pairs of orders as are cheap. Thin strata need one, for their forced assignments."""
     n_orders = min(_ENTRIES_FOR_ALL_ORDERS // n_entries // 2 * 2, MOST_ORDERS)
     return max(n_orders, 2 if has_thin_strata(design) else 1)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..._typing import BoolArray, FloatArray, IntArray
 from .criterion import Criterion
-from .plane import Box, Plane
+from .plane import FeasibleSet, Plane
 from .screen import Screen
 from .tuning import Cell
 from .witness import Prefixes, witness
@@ -19,17 +17,9 @@ TOLERANCE = 1e-3
 """The share of the bound that is not worth more passes."""
 
 
-@dataclass(frozen=True)
-class Inversion:
-    bound: float
-    """No accepted θ has a larger counted total."""
-    worst_case: BoolArray
-    """The free units that are switched on in the best accepted θ found."""
-
-
-def invert(criterion: Criterion, box: Box) -> Inversion:
-    """Certify a bound on the counted total, and find a θ near it."""
-    screen, cells = Screen(criterion.ledger, box), criterion.cells[::-1]
+def invert(criterion: Criterion, box: FeasibleSet) -> tuple[float, BoolArray]:
+    """A counted total that no accepted θ passes, and the free units of an accepted θ near it."""
+    screen, cells = Screen(criterion.matrix, box), criterion.cells[::-1]
     order: IntArray | None = None
     bound, best_order, favourite, ruled_out = 0.0, None, 0, set()
     for cell in cells:
@@ -54,14 +44,14 @@ def invert(criterion: Criterion, box: Box) -> Inversion:
         elif best_order is None:
             ruled_out.add(cell)
     if best_order is None:
-        return Inversion(bound, np.zeros(len(box.sizes), dtype=bool))
+        return bound, np.zeros(len(box.sizes), dtype=bool)
     open_cells = [cell for cell in cells if cell not in ruled_out]
-    return Inversion(bound, witness(criterion, box, best_order, open_cells))
+    return bound, witness(criterion, box, best_order, open_cells)
 
 
 def _descend(
     criterion: Criterion,
-    box: Box,
+    box: FeasibleSet,
     cell: Cell,
     rate: float,
     order: IntArray,
@@ -72,8 +62,8 @@ def _descend(
 
     Returns the limit, and the order whose prefixes came nearest to it.
     """
-    ledger = criterion.ledger
-    needed = criterion.needed(cell, rate) - ledger.rounding(rate)
+    matrix = criterion.matrix
+    needed = criterion.needed(cell, rate) - matrix.rounding(rate)
     plane, best_order, reached = None, order, -np.inf
     prices: FloatArray | float = 0.0
 
@@ -82,7 +72,7 @@ def _descend(
 
     for _ in range(MAX_PASSES):
         steps = criterion.steps(cell, rate, order)
-        if not ledger.separable:
+        if not matrix.separable:
             attained = Prefixes(order, box).best(criterion, cell, (rate,), reached)[0]
             if attained > reached:
                 reached, best_order = attained, order
@@ -98,6 +88,6 @@ def _descend(
         if box.binary:
             limit = float(np.floor(limit + 1e-6))
         order, prices = plane.ranking(cell, limit)
-        if ledger.separable or settled():
+        if matrix.separable or settled():
             break
     return limit, order if reached == -np.inf else best_order

@@ -12,7 +12,7 @@ from .tuning import Cell
 
 
 @dataclass(frozen=True)
-class Box:
+class FeasibleSet:
     """The θ that are allowed, over the free units."""
 
     sizes: FloatArray
@@ -41,7 +41,9 @@ class Box:
 class _Curve:
     """The most that some units add to a plane, as a concave function of their total."""
 
-    def __init__(self, units: IntArray, steps: FloatArray, slopes: FloatArray, box: Box) -> None:
+    def __init__(
+        self, units: IntArray, steps: FloatArray, slopes: FloatArray, box: FeasibleSet
+    ) -> None:
         self.units = units = units[np.argsort(-slopes[units])]
         self.slopes = slopes[units]
         self.totals = np.cumsum(np.r_[0, box.sizes[units]])
@@ -64,7 +66,7 @@ class _Curve:
 class Plane:
     """F(θ) ≤ F(0) + Σ steps·θ/sizes, on the whole box. One that is not finite rules out nothing."""
 
-    def __init__(self, steps: FloatArray, box: Box) -> None:
+    def __init__(self, steps: FloatArray, box: FeasibleSet) -> None:
         self.steps, self.slopes, self._box = steps, steps / box.sizes, box
         self._finite = bool(np.isfinite(self.slopes).all())
         self._allowed = box.allowed(self.slopes)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._typing import BoolArray, FloatArray
 from .criterion import Criterion
 from .inversion import invert
-from .plane import Box
+from .plane import FeasibleSet
 
 _ROUNDING = 1e-9
 """The share of ΣY that a bound on amounts gives up, for the rounding of its sums."""
@@ -50,16 +50,16 @@ class Problem:
             # of it is charged, wherever it fell.
             surcharge = min(self.max_harmed, len(harmable) + int(self.missing.sum()))
             counted[harmable] = False
-        box = Box(self.sizes[free], counted[free], harmable, self.max_harmed, self.binary)
+        box = FeasibleSet(self.sizes[free], counted[free], harmable, self.max_harmed, self.binary)
         with np.errstate(all="ignore"):  # What is not finite is accepted.
-            inversion = invert(criterion, box)
+            bound, worst_case = invert(criterion, box)
 
         total = float(self.outcomes.sum(where=observed))
-        lower_bound = total - inversion.bound - surcharge
+        lower_bound = total - bound - surcharge
         if not self.binary:
             lower_bound = max(lower_bound - _ROUNDING * total, 0.0)
         switched_on = free.copy()
-        switched_on[free] = inversion.worst_case
+        switched_on[free] = worst_case
         attained = total - float(self.sizes @ (switched_on & observed))
         if surcharge:
             left_over = self.max_harmed - int(switched_on[harmable].sum())

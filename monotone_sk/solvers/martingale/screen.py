@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .evidence import Ledger
-from .plane import Box, Plane
+from .evalue import StakeMatrix
+from .plane import FeasibleSet, Plane
 from .tuning import Cell
 
 
@@ -16,17 +16,17 @@ class Screen:
     ψ_p(u) ≤ u²/2·min(1/4, p(1 − p)·exp|u|).
     """
 
-    def __init__(self, ledger: Ledger, box: Box) -> None:
-        surprise = ledger.won - ledger.chance
-        self.plane = Plane(ledger.rows @ surprise / -ledger.n_orders, box)
-        self._ledger = ledger
-        self._drift = float(ledger.load @ surprise) / ledger.n_orders
-        self._largest = float(ledger.load.max())
-        noise = np.subtract(1, ledger.chance, out=surprise)
-        noise *= ledger.chance
-        free = np.bincount(ledger.rows.indices, ledger.rows.data, len(noise))
+    def __init__(self, matrix: StakeMatrix, box: FeasibleSet) -> None:
+        surprise = matrix.treated - matrix.chance
+        self.plane = Plane(matrix.rows @ surprise / -matrix.n_orders, box)
+        self._matrix = matrix
+        self._drift = float(matrix.load @ surprise) / matrix.n_orders
+        self._largest = float(matrix.load.max())
+        noise = np.subtract(1, matrix.chance, out=surprise)
+        noise *= matrix.chance
+        free = np.bincount(matrix.rows.indices, matrix.rows.data, len(noise))
         self._squares = np.array(
-            [[u @ u / 4, np.einsum("i,i,i", noise, u, u)] for u in (ledger.load, free)]
+            [[u @ u / 4, np.einsum("i,i,i", noise, u, u)] for u in (matrix.load, free)]
         )
 
     def rules_out(self, cell: Cell, floor: float) -> bool:
@@ -35,7 +35,7 @@ class Screen:
         plain, weighted = cell.centre**2 * self._squares[0] + self._squares[1]
         for rate in cell.rates:
             squares = min(plain, weighted * np.exp(min(rate * self._largest, 700)))
-            most = rate * linear + rate**2 * squares / (2 * self._ledger.n_orders)
-            if most + self._ledger.rounding(rate) < -cell.level:
+            most = rate * linear + rate**2 * squares / (2 * self._matrix.n_orders)
+            if most + self._matrix.rounding(rate) < -cell.level:
                 return True
         return False

@@ -1,8 +1,8 @@
 """Each unit bets that treatment will not reach it.
 
-A unit starts with wealth 1. On a draw with chance p it stakes wealth·b/(1 − p), so that it loses
-the share b if the draw is treated, and gains if not. The shares depend on the design and the
-graph alone. Every constant here affects power only.
+A unit starts with wealth 1. On a cluster with chance p it stakes wealth·b/(1 − p), so that it
+loses the share b if the cluster is treated, and gains if not. The shares depend on the design and
+the graph alone. Every constant here affects power only.
 """
 
 from __future__ import annotations
@@ -14,72 +14,95 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._typing import FloatArray, IntArray
-from ...design import Assignment
+from ...design import Scheme
 from .reveal import Reveal
 
 WEALTH_VARIANCE = 22.0
-"""At 10,000 draws. A larger experiment can afford bolder bets, which prove more."""
+"""At 10,000 units of randomization."""
 GROWTH = 0.4
 HUB_DEGREE = 45
 LARGEST_STAKE = 0.2
-"""In standard deviations of all the bets on units' own draws."""
+"""In standard deviations of all the bets on units' own clusters."""
+ALL = slice(None)
 _BLOCK_ENTRIES = 2**16
 _WIDTHS = np.unique(np.ceil(1.1 ** np.arange(240))).astype(np.int64)
 
 
 @dataclass(frozen=True)
 class Block:
-    """Units that bet on about equally many draws, with a row each."""
+    """Units that bet on about equally many clusters, with a row each."""
 
     units: IntArray
-    draws: IntArray
-    """Short rows are padded with the number of draws, which names none."""
+    clusters: IntArray
+    """Short rows are padded with the number of clusters, which names none."""
 
 
 @dataclass(frozen=True)
 class Bets:
-    """What every unit has resolved to bet, before the lottery."""
+    """What every unit has resolved to bet, before the randomization."""
 
     blocks: list[Block]
-    own_draw: IntArray
+    own_cluster: IntArray
     most_price: float
     """The cap on 1/(1 − p)."""
     share: FloatArray
-    """On each of the other draws within reach. On its own draw, a unit risks all."""
+    """On each of the other clusters within reach. On its own cluster, a unit risks all."""
     weight: FloatArray
     """Scales all of a unit's stakes. It is below 1 for hubs."""
     limit: float
     """The wealth at which a unit stops betting; infinite if each has one bet only."""
 
 
-def plan_bets(reach: csr_array | None, design: Assignment) -> Bets:
-    """``reach`` has a row for each unit, with an entry for each draw near it, its own included."""
-    n_draws = design.n_clusters
-    own_draw = design.to_units(np.arange(n_draws))
+def default_boldness(design: Scheme) -> float:
+    """The variance of wealth that suits strong spillover. It grows with the experiment."""
+    return float(WEALTH_VARIANCE * (design.n_clusters / 1e4) ** GROWTH)
+
+
+def degrees(reach: csr_array, design: Scheme, units: IntArray | slice = ALL) -> FloatArray:
+    """How many clusters each row can bet on, besides its own. Arguments are as in `plan_bets`."""
+    random = (design.chance > 0) & (design.chance < 1)
+    return reach @ random.astype(float) - design.to_units(random)[units]
+
+
+def plan_bets(
+    reach: csr_array | None,
+    design: Scheme,
+    boldness: float | None = None,
+    *,
+    units: IntArray | slice = ALL,
+    median_degree: float | None = None,
+) -> Bets:
+    """``reach`` has a row for each unit, with a 1 for each cluster near it, its own included.
+
+    ``boldness`` is the variance of a unit's wealth. To plan for a part of the experiment, name the
+    ``units`` of the rows, and give the median of `degrees` over all units. The result, and the
+    `stakes` that follow from it, then number the units by row.
+    """
+    own_cluster = design.to_units(np.arange(design.n_clusters))[units]
     most_price = _most_price(design)
     if reach is None:
-        starts = range(0, len(own_draw), _BLOCK_ENTRIES)
-        rows = np.split(np.arange(len(own_draw)), starts[1:])
-        blocks = list(map(Block, rows, np.split(own_draw[:, np.newaxis], starts[1:])))
-        zeros, ones = (np.broadcast_to(value, len(own_draw)) for value in (0.0, 1.0))
-        return Bets(blocks, own_draw, most_price, zeros, ones, np.inf)
+        starts = range(0, len(own_cluster), _BLOCK_ENTRIES)
+        rows = np.split(np.arange(len(own_cluster)), starts[1:])
+        blocks = list(map(Block, rows, np.split(own_cluster[:, np.newaxis], starts[1:])))
+        zeros, ones = (np.broadcast_to(value, len(own_cluster)) for value in (0.0, 1.0))
+        return Bets(blocks, own_cluster, most_price, zeros, ones, np.inf)
 
     odds = _variances(design.chance, most_price)
-    random = odds > 0
-    degree = reach @ random.astype(float) - random[own_draw]
+    degree = degrees(reach, design, units)
     bettable = np.maximum(degree, 1)
-    mean_odds = np.maximum((reach @ odds - odds[own_draw]) / bettable, 1e-300)
-    variance = WEALTH_VARIANCE * (n_draws / 1e4) ** GROWTH
+    mean_odds = np.maximum((reach @ odds - odds[own_cluster]) / bettable, 1e-300)
+    variance = default_boldness(design) if boldness is None else boldness
     # With these shares, the wealth of a unit that never stopped would have about that variance.
     share = np.sqrt(np.minimum(np.expm1(np.log1p(variance) / bettable) / mean_odds, 1))
-    weight = np.minimum(1, max(HUB_DEGREE, np.median(degree)) / bettable) ** 2
-    return Bets(list(_blocks(reach)), own_draw, most_price, share, weight, max(3 * variance, 12))
+    median = float(np.median(degree)) if median_degree is None else median_degree
+    weight = np.minimum(1, max(HUB_DEGREE, median) / bettable) ** 2
+    return Bets(list(_blocks(reach)), own_cluster, most_price, share, weight, max(3 * variance, 12))
 
 
-def _most_price(design: Assignment) -> float:
-    """Cap the stakes, or a few draws all but certain to be treated would supply all the noise."""
-    flips = design.probabilities
-    chance, counts = (design.share, design.sizes) if flips is None else (flips, 1)
+def _most_price(design: Scheme) -> float:
+    """Cap the stakes, or a few clusters all but sure to be treated would supply all the noise."""
+    given = design.probabilities
+    chance, counts = (design.share, design.sizes) if given is None else (given, 1)
     usual = 4 / max(1 - float(np.sum(chance * counts)) / design.n_clusters, 1e-9)
     most = np.inf
     for _ in range(6):
@@ -96,7 +119,7 @@ def _price(chance: FloatArray, most: float) -> FloatArray:
 
 
 def _variances(chance: FloatArray, most: float) -> FloatArray:
-    """Of what that stake wins: the odds p/(1 − p), if the cap does not bind."""
+    """Of what that stake is_treated: the odds p/(1 − p), if the cap does not bind."""
     return _price(chance, most) ** 2 * chance * (1 - chance)
 
 
@@ -109,9 +132,9 @@ def _blocks(reach: csr_array) -> Iterator[Block]:
         for start in range(0, len(members), step):
             units = members[start : start + step]
             slots = np.arange(sizes[units].max())
-            draws = reach.indices.take(reach.indptr[units, np.newaxis] + slots, mode="clip")
-            draws[slots >= sizes[units, np.newaxis]] = reach.shape[1]
-            yield Block(units, draws)
+            clusters = reach.indices.take(reach.indptr[units, np.newaxis] + slots, mode="clip")
+            clusters[slots >= sizes[units, np.newaxis]] = reach.shape[1]
+            yield Block(units, clusters)
 
 
 def stakes(
@@ -119,22 +142,22 @@ def stakes(
 ) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
     """For each block: its units, the turns at which each bets, and its stakes then.
 
-    Each row's wealth is a running product of its own, so no stake depends on a later draw even
+    Each row's wealth is a running product of its own, so no stake depends on a later turn even
     through rounding.
     """
     turn_of, terms = revealed.turn, None
     for block in blocks:
         units = block.units
-        if block.draws.shape[1] == 1:
-            turns = turn_of.take(block.draws)
+        if block.clusters.shape[1] == 1:
+            turns = turn_of.take(block.clusters)
             yield units, turns, _price(revealed.chance[turns], bets.most_price)
             continue
         if terms is None:
             turn_of = np.append(turn_of, turn_of.dtype.type(len(turn_of)))
             terms = _terms(revealed, bets.most_price)
-        turns = turn_of.take(block.draws)
+        turns = turn_of.take(block.clusters)
         turns.sort(axis=1)
-        own = turns == turn_of[bets.own_draw[units], np.newaxis]
+        own = turns == turn_of[bets.own_cluster[units], np.newaxis]
         share = np.where(own, 1, bets.share[units, np.newaxis])
         price, gain = np.moveaxis(terms.take(turns, axis=0), 2, 0)
         wealth = np.ones(turns.shape)
@@ -150,5 +173,5 @@ def _terms(revealed: Reveal, most_price: float) -> FloatArray:
     chance = revealed.chance
     price = _price(chance, most_price)
     loss = np.minimum(most_price * (1 - chance), 1) * (price > 0)  # Never more than all.
-    gain = np.where(revealed.won, -loss, price * chance)
+    gain = np.where(revealed.treated, -loss, price * chance)
     return np.vstack([np.column_stack([price, gain]), np.zeros(2)])

@@ -1,7 +1,8 @@
 """Choose k and λ for each range of Σθ, from the design alone. This affects power only.
 
 The best λ depends on c, the variance of the bets at θ over what it would be for independent 0/1
-outcomes of mean k. That is unknown, so each cell tries a ladder of guesses and pays for them.
+outcomes of mean k. That is unknown, so each cell tries a ladder of guesses with a Bonferroni
+correction.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..._typing import FloatArray
 from ...design import Assignment
-from .reveal import rehearse
+from .reveal import reveal_pilot
 from .stakes import Bets, Block, stakes
 
 N_ARCS = 65
@@ -20,13 +21,13 @@ LEAST_SPREAD = 0.2
 """The least variance that the ladder expects of amounts, over their squared mean."""
 SPARSENESS = 0.55
 """A guess is scored as if c were this far toward the edge of the range that it serves."""
-_REHEARSED_ENTRIES = 2**19
+_PILOT_ENTRIES = 2**19
 _MULTIPLES = 2.0 ** np.linspace(-6, 2, 65)
 
 
 @dataclass(frozen=True)
-class Rehearsal:
-    """The size of the stakes in mock lotteries, with each unit at its cap."""
+class PilotMoments:
+    """The size of the stakes under simulated assignments, with each unit at its cap."""
 
     variance: float
     """S = Σ_j p_j(1 − p_j)·Σ_i K_ji²."""
@@ -49,21 +50,29 @@ class Cell:
     rates: tuple[float, ...]
     """The m values of λ."""
     level: float
-    """ℓ = log(m/α)."""
+    """ℓ = log(m/α), with the Bonferroni correction for m rates."""
 
 
-def rehearsal_of(
-    bets: Bets, design: Assignment, caps: FloatArray, n_lotteries: int, rng: np.random.Generator
-) -> Rehearsal:
-    """Bet on mock lotteries, with a sample of the units if they are many."""
-    kept = min(_REHEARSED_ENTRIES / sum(block.draws.size for block in bets.blocks), 1)
+def pilot_moments(
+    bets: Bets,
+    design: Assignment,
+    caps: FloatArray,
+    n_replicates: int,
+    rng: np.random.Generator,
+    sampled: float = 1,
+) -> PilotMoments:
+    """Bet on simulated assignments, with a sample of the units if they are many.
+
+    ``caps`` are those of the units in ``bets``, which are a random share ``sampled`` of all.
+    """
+    kept = min(_PILOT_ENTRIES / sum(block.clusters.size for block in bets.blocks), 1)
     sums = np.zeros(4)
-    for _ in range(n_lotteries):
-        mock = rehearse(design, rng, ordered=bets.limit < np.inf)
+    for _ in range(n_replicates):
+        revealed = reveal_pilot(design, rng, ordered=bets.limit < np.inf)
         load = np.zeros(design.n_clusters + 1)
-        for units, turns, stake in stakes(bets, mock, _thinned(bets.blocks, kept, rng)):
+        for units, turns, stake in stakes(bets, revealed, _thinned(bets.blocks, kept, rng)):
             stake *= caps[units, np.newaxis]
-            p = mock.chance[np.minimum(turns, design.n_clusters - 1)]  # Padding has no stakes.
+            p = revealed.chance[np.minimum(turns, design.n_clusters - 1)]  # Padding has no stakes.
             noise = stake * np.sqrt(p * (1 - p))
             part = noise**2
             sums[:3] += part.sum(), np.vdot(part, stake), np.vdot(part, p)
@@ -71,21 +80,22 @@ def rehearsal_of(
         sums[3] += load @ load
     squares, cubes, chances, together = sums
     if not squares > 1e-30:
-        return Rehearsal(1.0, 1.0, 1.0, 0.5)
+        return PilotMoments(1.0, 1.0, 1.0, 0.5)
+    kept *= sampled
     # Thinning keeps a unit's own term with chance `kept`, and a pair's with its square.
     clumping = 1 + max(together / squares - 1, 0) / kept
     chance = np.clip(chances / squares, 1e-12, 1 - 1e-12)
-    return Rehearsal(squares / n_lotteries / kept, clumping, cubes / squares, chance)
+    return PilotMoments(squares / n_replicates / kept, clumping, cubes / squares, chance)
 
 
 def _thinned(blocks: list[Block], kept: float, rng: np.random.Generator) -> list[Block]:
     if kept == 1:
         return blocks
     rows = (np.flatnonzero(rng.random(len(block.units)) < kept) for block in blocks)
-    return [Block(block.units[r], block.draws[r]) for block, r in zip(blocks, rows, strict=True)]
+    return [Block(block.units[r], block.clusters[r]) for block, r in zip(blocks, rows, strict=True)]
 
 
-def cells_of(most: float, zero_one: bool, rehearsal: Rehearsal, alpha: float) -> list[Cell]:
+def cells_of(most: float, zero_one: bool, pilot: PilotMoments, alpha: float) -> list[Cell]:
     """Cells that cover 0 ≤ Σθ ≤ ``most``, in ascending order.
 
     They are even on the arcsine scale, and geometric near both ends. ``zero_one`` tunes them for
@@ -98,10 +108,10 @@ def cells_of(most: float, zero_one: bool, rehearsal: Rehearsal, alpha: float) ->
     k = (edges[:-1] + edges[1:]) / (2 * most)
     # The worst case clumps where it can, so the foot of the ladder rises with its top.
     if zero_one:
-        least = np.full(len(k), max(rehearsal.clumping / 8, 1) ** 0.3)
+        least = np.full(len(k), max(pilot.clumping / 8, 1) ** 0.3)
     else:
-        least = LEAST_SPREAD * np.minimum(k, 1 - k) * rehearsal.clumping**0.5
-    span = np.log(rehearsal.clumping / least)
+        least = LEAST_SPREAD * np.minimum(k, 1 - k) * pilot.clumping**0.5
+    span = np.log(pilot.clumping / least)
 
     # A guess that is off by a factor exp(x) widens the margin by cosh(x/2); m guesses, by √ℓ.
     choices = np.arange(1, 7)
@@ -110,18 +120,18 @@ def cells_of(most: float, zero_one: bool, rehearsal: Rehearsal, alpha: float) ->
     levels = np.log(counts / alpha)
     cell, rung = np.nonzero(choices <= counts[:, np.newaxis])
     guesses = least[cell] * np.exp(span[cell] * (rung + 0.5) / counts[cell])
-    rates = np.split(_best_rates(k[cell], guesses, levels[cell], rehearsal), np.cumsum(counts)[:-1])
+    rates = np.split(_best_rates(k[cell], guesses, levels[cell], pilot), np.cumsum(counts)[:-1])
     k[0] = 0  # Then θ = 0 is always accepted.
     return list(map(Cell, edges[:-1], edges[1:], k, map(tuple, rates), levels))
 
 
-def _best_rates(k: FloatArray, c: FloatArray, level: FloatArray, mock: Rehearsal) -> FloatArray:
+def _best_rates(k: FloatArray, c: FloatArray, level: FloatArray, pilot: PilotMoments) -> FloatArray:
     """The λ with the narrowest margin, were θ made of independent clumps of size c and mean k.
 
     That is √(2ℓ/(c·k(1 − k)·S)) where there are many clumps, and less where they are few.
     """
-    k, c, level, p = k[:, np.newaxis], c[:, np.newaxis], level[:, np.newaxis], mock.chance
-    variance, step = c * mock.variance, c * mock.stake
+    k, c, level, p = k[:, np.newaxis], c[:, np.newaxis], level[:, np.newaxis], pilot.chance
+    variance, step = c * pilot.variance, c * pilot.stake
     rates = np.sqrt(2 * level / (variance * k * (1 - k))) * _MULTIPLES
 
     def psi(u: FloatArray) -> FloatArray:

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..._typing import BoolArray, FloatArray, IntArray
 from .criterion import Criterion
-from .plane import Box
+from .plane import FeasibleSet
 from .tuning import Cell
 
 
 class Prefixes:
     """The θ that switch on the first units of an order."""
 
-    def __init__(self, order: IntArray, box: Box) -> None:
+    def __init__(self, order: IntArray, box: FeasibleSet) -> None:
         sizes = box.sizes[order]
         self.order, self._totals = order, np.cumsum(sizes)
         self._counts = self._totals if box.counted.all() else np.cumsum(sizes * box.counted[order])
@@ -39,7 +39,9 @@ class Prefixes:
         return (float(self._counts[ends[-1]]), int(ends[-1]) + 1) if len(ends) else (-np.inf, 0)
 
 
-def witness(criterion: Criterion, box: Box, order: IntArray, cells: list[Cell]) -> BoolArray:
+def witness(
+    criterion: Criterion, box: FeasibleSet, order: IntArray, cells: list[Cell]
+) -> BoolArray:
     """The units switched on in the best accepted prefix, or none. ``cells`` descend."""
     if len(box.harmable):
         allowed = box.allowed(-np.argsort(order).astype(float))

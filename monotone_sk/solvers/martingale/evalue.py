@@ -1,4 +1,4 @@
-"""F = −log e, averaged over the orders: at θ = 0, and step by step as units are switched on."""
+"""The log e-value. F = −log e, averaged over the orders, at θ = 0 and unit by unit."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _CHUNK = 2**14
 
 
 @dataclass(frozen=True)
-class Ledger:
+class StakeMatrix:
     """The stakes of all orders. A column is one turn of one order."""
 
     rows: csr_array
@@ -26,14 +26,14 @@ class Ledger:
     load: FloatArray
     """K·cap, over all units."""
     chance: FloatArray
-    won: BoolArray
+    treated: BoolArray
     n_orders: int
     separable: bool
     """Whether no turn has two free units, so that their steps do not depend on each other."""
 
     def start(self, centre: float, rate: float) -> float:
         """F(0)."""
-        losses = self._losses(-rate * centre * self.load, self.chance, self.won)
+        losses = self._losses(-rate * centre * self.load, self.chance, self.treated)
         return float(losses.sum()) / self.n_orders
 
     def steps(self, order: IntArray, centre: float, rate: float) -> FloatArray:
@@ -41,9 +41,9 @@ class Ledger:
         if self.separable:
             turn = self.rows.indices
             before = -rate * centre * self.load[turn]
-            chance, won = self.chance[turn], self.won[turn]
-            change = self._losses(before + rate * self.rows.data, chance, won)
-            change -= self._losses(before, chance, won)
+            chance, treated = self.chance[turn], self.treated[turn]
+            change = self._losses(before + rate * self.rows.data, chance, treated)
+            change -= self._losses(before, chance, treated)
             by_unit = csr_array((change, turn, self.rows.indptr), shape=self.rows.shape)
             return by_unit @ np.ones(by_unit.shape[1]) / self.n_orders
 
@@ -51,13 +51,13 @@ class Ledger:
         counts = np.diff(by_turn.indptr)
         used = np.flatnonzero(counts)
         first, counts = by_turn.indptr[used], counts[used]
-        base, chance, won = -centre * self.load[used], self.chance[used], self.won[used]
+        base, chance, treated = -centre * self.load[used], self.chance[used], self.treated[used]
         running = np.cumsum(by_turn.data)
         running += np.repeat(base - running[first] + by_turn.data[first], counts)
         running *= rate
-        after = self._losses(running, np.repeat(chance, counts), np.repeat(won, counts))
+        after = self._losses(running, np.repeat(chance, counts), np.repeat(treated, counts))
         change = np.diff(after, prepend=0)
-        change[first] = after[first] - self._losses(rate * base, chance, won)
+        change[first] = after[first] - self._losses(rate * base, chance, treated)
         steps = np.empty(len(order))
         steps[order] = np.bincount(by_turn.indices, change, len(order)) / self.n_orders
         return steps
@@ -72,7 +72,7 @@ class Ledger:
         return 1e-9 + _EPSILON * n_terms * (rate * self._total_load + 100) / self.n_orders
 
     @staticmethod
-    def _losses(u: FloatArray, chance: FloatArray, won: BoolArray) -> FloatArray:
+    def _losses(u: FloatArray, chance: FloatArray, treated: BoolArray) -> FloatArray:
         """log(1 − p + p·eᵘ) − X·u, in a form that cannot overflow."""
         losses = np.empty(len(u))
         for start in range(0, len(u), _CHUNK):
@@ -80,11 +80,13 @@ class Ledger:
             p, x = chance[part], u[part]
             top = np.maximum(x, 0)
             mixed = (1 - p) * np.exp(-top) + p * np.exp(x - top)
-            losses[part] = np.log(mixed) + (top - x * won[part])
+            losses[part] = np.log(mixed) + (top - x * treated[part])
         return losses
 
 
-def ledger_of(bets: Bets, reveals: Iterable[Reveal], caps: FloatArray, sizes: FloatArray) -> Ledger:
+def stake_matrix(
+    bets: Bets, reveals: Iterable[Reveal], caps: FloatArray, sizes: FloatArray
+) -> StakeMatrix:
     """Play the bets in each order. The free units are those whose ``sizes`` are positive."""
     free = sizes > 0
     number = np.cumsum(free, dtype=np.int32 if len(free) < 2**31 else np.int64) - 1
@@ -103,19 +105,21 @@ def ledger_of(bets: Bets, reveals: Iterable[Reveal], caps: FloatArray, sizes: Fl
                     turns[row, slot] + np.int64(offset),
                 )
             )
-        # A certain draw has no stakes, so any chance gives it a loss of 0.
+        # A certain assignment has no stakes, so any chance gives it a loss of 0.
         certain = (revealed.chance == 0) | (revealed.chance == 1)
-        columns.append((load[:-1], np.where(certain, 0.5, revealed.chance), revealed.won))
+        columns.append((load[:-1], np.where(certain, 0.5, revealed.chance), revealed.treated))
         offset += len(revealed.turn)
     values, unit, turn = map(np.concatenate, zip(*entries, strict=True))
     del entries
-    load, chance, won = map(_joined, zip(*columns, strict=True))
+    load, chance, treated = map(_joined, zip(*columns, strict=True))
     if offset < 2**31:
         turn = turn.astype(np.int32)
     rows = csr_array((values, (unit, turn)), shape=(int(number[-1]) + 1, offset))
     used = np.zeros(offset, dtype=bool)
     used[turn] = True
-    return Ledger(rows, load, chance, won, len(columns), np.count_nonzero(used) == len(turn))
+    return StakeMatrix(
+        rows, load, chance, treated, len(columns), np.count_nonzero(used) == len(turn)
+    )
 
 
 def _joined(parts: tuple[Array, ...]) -> Array:
