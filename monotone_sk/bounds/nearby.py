@@ -11,8 +11,7 @@ from .._typing import IntArray
 from ..diagnostics.ties import Finder, tie_doubts
 from ..exceptions import BoundWarning, TooLargeError
 from ..inputs.experiment import Experiment
-from ..network import Neighbourhoods
-from ..network.sharing import prepared_once
+from ..network import Neighbourhoods, prepared_once
 from ..parameters import check_number
 from .base import BaseBound
 

@@ -48,7 +48,7 @@ def read_partitions(
             "clusters=table[['stratum', 'cluster']] or list(zip(strata, clusters))."
             + with_warnings(groups)
         )
-    return Labels(stratum, blocks.names, np.bincount(stratum), blocks.cautions), groups
+    return Labels(stratum, blocks.names, np.bincount(stratum), blocks.warnings), groups
 
 
 def value_of_each(groups: Labels, per_unit: Array) -> tuple[Array, IntArray]:
@@ -63,4 +63,4 @@ def and_others(offenders: IntArray) -> str:
 
 
 def with_warnings(labels: Labels) -> str:
-    return "".join(f" But first: {caution}" for caution in labels.cautions)
+    return "".join(f" But first: {caution}" for caution in labels.warnings)

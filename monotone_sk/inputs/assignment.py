@@ -25,7 +25,7 @@ def label_doubts(
     blocks: Labels | None, groups: Labels | None, design: Assignment
 ) -> list[BoundWarning]:
     """What may be wrong with the labels that `read_labels_of` gave."""
-    doubts = [doubt for labels in (blocks, groups) if labels for doubt in labels.cautions]
+    doubts = [doubt for labels in (blocks, groups) if labels for doubt in labels.warnings]
     # A few distinct chances do make valid strata, with both arms in each.
     if blocks and _are_fractions(blocks) and design.informative.mean() < 0.5:
         doubts.append(

@@ -9,8 +9,7 @@ import numpy as np
 from .._typing import Array, BoolArray
 from ..design import Assignment
 from ..exceptions import BoundWarning
-from ..network import Network
-from ..network.columns import unit_columns
+from ..network import Network, unit_columns
 
 _SUSPECT, _CERTAIN = 8, 20
 """Among fewer draws, a match is no surprise; or it may still be chance."""

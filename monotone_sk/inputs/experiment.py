@@ -12,8 +12,7 @@ from .._typing import Array, BoolArray, FloatArray, IntArray
 from ..design import Assignment
 from ..design.partitions import read_labels_of
 from ..exceptions import BoundWarning
-from ..network import Network
-from ..network.subset import restricted
+from ..network import Network, restricted
 from ..tables.columns import check_same_index
 from .assignment import label_doubts, read_design
 from .coin_flips import read_coin_flips

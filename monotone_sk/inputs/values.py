@@ -12,7 +12,7 @@ import numpy as np
 from .._typing import Array, BoolArray, FloatArray
 from ..exceptions import BoundWarning
 from ..tables.columns import locate, refuse_missing
-from ..tables.gaps import find_missing
+from ..tables.missing import find_missing
 from ..tables.numbers import read_numbers
 from ..tables.wording import show, show_some
 

@@ -9,8 +9,8 @@ import numpy as np
 from .._typing import Array
 from ..exceptions import BoundWarning
 from ..tables.ids import is_range, is_shuffled_range, unique_ids
+from ..tables.labels import rounding_warnings
 from ..tables.numbering import locate
-from ..tables.precision import rounding_cautions
 from ..tables.spelling import near_miss
 from ..tables.wording import FOLD_ADVICE, examples
 from .bipartite import Bipartite
@@ -68,10 +68,10 @@ def align(network: Network, n_units: int, index: Array | None) -> Network:
     wanted = np.arange(n_units) if index is None else index
     # The first comparison saves reading the index; dates compare equal only once they are read.
     if same := _same(labels, wanted):
-        network = network._cautioned(rounding_cautions("the index of X", wanted))
+        network = network._warned(rounding_warnings("the index of X", wanted))
     else:
-        wanted, cautions = unique_ids("the index of X", wanted)
-        network = network._cautioned(cautions)
+        wanted, warnings = unique_ids("the index of X", wanted)
+        network = network._warned(warnings)
     if same or _same(labels, wanted):
         return network if origin == "nodes" or is_range(labels) else network._arranged(labels, None)
     if origin == "nodes" and is_range(wanted):
@@ -91,12 +91,12 @@ def align(network: Network, n_units: int, index: Array | None) -> Network:
         problem = _mismatch(network, labels, wanted, index is not None)
         raise ValueError(" Also, ".join([problem, *map(str, network.cautions)]))
     if index is None and origin == "rows":
-        caution = BoundWarning(
+        warning = BoundWarning(
             f"The rows of graph are indexed {examples(labels)}, and X has no index, so row i of X "
             "was matched to the row labelled i. If the rows of both are already in the same "
             "order, that is wrong: pass X and Y as Series with that index."
         )
-        network = network._cautioned((caution,))
+        network = network._warned((warning,))
     return network._arranged(wanted, None if is_range(order) else order)
 
 

@@ -13,7 +13,7 @@ from .._typing import Array, FloatArray, IntArray
 from ..exceptions import BoundWarning
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..parameters import check_flag, check_number
-from ..tables.labels import Cautions
+from ..tables.labels import Warnings
 from ..tables.numbering import locate
 from ..tables.wording import examples
 from .forms.adjacency import read_adjacency
@@ -86,7 +86,7 @@ class Network:
         space: Space,
         labels: Array | None = None,
         origin: Origin = "nodes",
-        cautions: Cautions = (),
+        cautions: Warnings = (),
     ) -> None:
         if not isinstance(space, Space):
             raise ValueError(
@@ -102,7 +102,7 @@ class Network:
 
     @classmethod
     def _of(cls, reading: Reading) -> Network:
-        network = cls(reading.space, reading.labels, reading.origin, reading.cautions)
+        network = cls(reading.space, reading.labels, reading.origin, reading.warnings)
         network.coordinate_names = reading.coordinate_names
         network.tie_columns = reading.tie_columns
         return network
@@ -469,10 +469,10 @@ class Network:
             network.tie_columns = tuple(column.take(order) for column in self.tie_columns)
         return network
 
-    def _cautioned(self, cautions: Cautions) -> Network:
-        """This network, or a copy with those of ``cautions`` that it lacks."""
+    def _warned(self, warnings: Warnings) -> Network:
+        """This network, or a copy with those of ``warnings`` that it lacks."""
         known = set(map(str, self.cautions))
-        new = tuple(caution for caution in cautions if str(caution) not in known)
+        new = tuple(warning for warning in warnings if str(warning) not in known)
         if not new:
             return self
         network = copy.copy(self)

@@ -10,23 +10,23 @@ from .._typing import Array
 from .cells import objects
 from .columns import index_of
 from .frames import is_frame, refuse_lazy
-from .gaps import find_missing
-from .labels import Cautions, read_labels, split_columns
+from .labels import Warnings, read_labels, split_columns
+from .missing import find_missing
 from .numbering import number
 from .wording import examples
 
 
-def read_ids(name: str, column: Any) -> tuple[Array, Cautions]:
+def read_ids(name: str, column: Any) -> tuple[Array, Warnings]:
     """A copy of the labels, none missing: int64 if all are whole numbers, else objects."""
     refuse_lazy(column, name)
     if isinstance(column, str | bytes) or not (hasattr(column, "__iter__") or is_frame(column)):
         raise ValueError(f"{name}={column!r} must be a sequence with one entry for each unit.")
     if not hasattr(column, "__array__"):
         column = objects(column)
-    ids, cautions = read_labels(name, column)
+    ids, warnings = read_labels(name, column)
     if getattr(column, "nlevels", 1) > 1:
         # The tuples of a MultiIndex no longer tell which type their floats had.
-        cautions = sum((read_labels(name, level)[1] for level in split_columns(column)), ())[:1]
+        warnings = sum((read_labels(name, level)[1] for level in split_columns(column)), ())[:1]
     if len(missing := np.flatnonzero(find_missing(ids))):
         raise ValueError(
             f"{name} has {len(missing)} missing label(s), at position {examples(missing)}. "
@@ -38,30 +38,30 @@ def read_ids(name: str, column: Any) -> tuple[Array, Cautions]:
             'Correct them, or, if "inf" is a name, read the column as text with dtype=str.'
         )
     if not len(ids) or (ids.dtype.kind in "iu" and int(ids.max()) < 2**63):
-        return ids.astype(np.int64), cautions
+        return ids.astype(np.int64), warnings
     if ids.dtype.kind in "mM":
         # Microseconds become datetime objects, where nanoseconds would become integers.
         ids = ids.astype(f"{ids.dtype.kind}8[us]")
-    return ids.astype(object), cautions
+    return ids.astype(object), warnings
 
 
-def unique_ids(name: str, column: Any) -> tuple[Array, Cautions]:
+def unique_ids(name: str, column: Any) -> tuple[Array, Warnings]:
     """Like `read_ids`, for labels that each name one unit."""
-    ids, cautions = read_ids(name, column)
+    ids, warnings = read_ids(name, column)
     if ids.dtype != object and np.all(ids[1:] > ids[:-1]):
-        return ids, cautions
+        return ids, warnings
     found = number(ids, name)
     if len(found.names) < len(ids):
         repeated = found.names[found.sizes > 1]
         advice = "Units are matched by id, so each needs its own: remove the repeated rows, or "
         raise ValueError(
             f"{name} has {len(repeated)} duplicate id(s): {examples(repeated)}. "
-            + (str(cautions[0]) if cautions else advice + "renumber them.")
+            + (str(warnings[0]) if warnings else advice + "renumber them.")
         )
-    return ids, cautions
+    return ids, warnings
 
 
-def row_ids(name: str, table: Any) -> tuple[Array | None, Cautions]:
+def row_ids(name: str, table: Any) -> tuple[Array | None, Warnings]:
     """The index of a pandas object; None for anything else."""
     index = index_of(table)
     return (None, ()) if index is None else unique_ids(f"the index of {name}", index)

@@ -15,15 +15,14 @@ from ..exceptions import BoundWarning
 from .cells import as_series, objects, to_array
 from .columns import read_column, refuse_missing
 from .frames import columns_of, is_frame
-from .gaps import find_missing, is_missing
+from .missing import find_missing, is_missing
 from .numbering import Labels, number
-from .precision import rounding_cautions
 from .spelling import check_spelling, is_plain
 
-Cautions = tuple[BoundWarning, ...]
+Warnings = tuple[BoundWarning, ...]
 
 
-def read_labels(name: str, column: Any, n_units: int | None = None) -> tuple[Array, Cautions]:
+def read_labels(name: str, column: Any, n_units: int | None = None) -> tuple[Array, Warnings]:
     """One label a row, as integers if all are whole numbers, and any doubt about their digits.
 
     Gaps stay in place. The array may be the user's own.
@@ -41,7 +40,7 @@ def read_labels(name: str, column: Any, n_units: int | None = None) -> tuple[Arr
     types = set(map(type, values)) if values.dtype == object else set()
     if types == {str}:
         return values, ()
-    cautions = () if types == {int} else rounding_cautions(name, values)
+    warnings = () if types == {int} else rounding_warnings(name, values)
     if types and _are_numbers(types):
         numbers = np.array(values.tolist())
         # Large integers beside floats would be rounded.
@@ -51,7 +50,47 @@ def read_labels(name: str, column: Any, n_units: int | None = None) -> tuple[Arr
         whole = values.astype(np.int64)
         if np.array_equal(whole, values):
             values = whole
-    return values, cautions
+    return values, warnings
+
+
+def rounding_warnings(name: str, ids: Array) -> tuple[BoundWarning, ...]:
+    """A warning if some id is a float past the range in which its type has every integer."""
+    found = _past_exact_range(ids)
+    if found is None:
+        return ()
+    return (
+        BoundWarning(
+            f"{name} holds ids as large as {float(found):.0f} as floats ({found.dtype}), which "
+            f"are exact only below {_exact_range(found.dtype):,}, so different ids may have "
+            "merged, and the bound may then be too large. Read them again from their source as "
+            'integers or text, as in pd.read_csv(path, dtype={"id": "Int64"}); an empty cell '
+            "makes pandas read ids as floats. Converting them now cannot bring the digits back."
+        ),
+    )
+
+
+def _exact_range(dtype: Any) -> int:
+    return 2 ** (int(np.finfo(dtype).nmant) + 1)
+
+
+def _past_exact_range(ids: Array) -> np.floating | None:
+    if ids.dtype.kind == "f" and ids.size:
+        largest = np.fmax(np.fmax.reduce(ids), -np.fmin.reduce(ids))
+        return largest if float(largest) >= _exact_range(ids.dtype) else None
+    if ids.dtype != object:
+        return None
+    items = ids.tolist()
+    for kind in sorted(set(map(type, items)), key=str):
+        if issubclass(kind, float | np.floating):
+            found = _past_exact_range(np.array([item for item in items if type(item) is kind]))
+        elif issubclass(kind, tuple):
+            parts = (part for item in items if type(item) is kind for part in item)
+            found = _past_exact_range(objects(parts))
+        else:
+            continue
+        if found is not None:
+            return found
+    return None
 
 
 def _are_numbers(types: set[type]) -> bool:
@@ -82,8 +121,8 @@ def factorize(name: str, labels: Any, n_units: int | None = None) -> Labels:
     member = np.empty(len(found.names), dtype=np.int64)
     member[found.codes] = np.arange(len(found.codes))
     columns = (_as_list(part.names[part.codes[member]]) for part in parts)
-    cautions = tuple(caution for part in parts for caution in part.cautions)
-    return Labels(found.codes, objects(zip(*columns, strict=True)), found.sizes, cautions[:1])
+    warnings = tuple(warning for part in parts for warning in part.warnings)
+    return Labels(found.codes, objects(zip(*columns, strict=True)), found.sizes, warnings[:1])
 
 
 def _as_list(names: Array) -> list[Any]:
@@ -114,8 +153,8 @@ def split_columns(labels: Any) -> list[Any]:
 
 
 def _factorize_one(name: str, column: Any, table: Any, n_units: int | None) -> Labels:
-    values, cautions = read_labels(name, column, n_units)
-    found = replace(number(values, name), cautions=cautions)
+    values, warnings = read_labels(name, column, n_units)
+    found = replace(number(values, name), warnings=warnings)
     if not is_plain(found.names):
         if (missing := incomplete(found.names)).any():
             refuse_missing(name, table, missing[found.codes])
@@ -126,7 +165,7 @@ def _factorize_one(name: str, column: Any, table: Any, n_units: int | None) -> L
             names = found.names.tolist()
             order = np.array(sorted(range(len(names)), key=names.__getitem__), dtype=np.int64)
             codes = np.argsort(order)[found.codes]
-            return Labels(codes, found.names[order], found.sizes[order], cautions)
+            return Labels(codes, found.names[order], found.sizes[order], warnings)
     return found
 
 

@@ -23,7 +23,7 @@ class Labels:
     """The user's label for each part."""
     sizes: IntArray
     """The number of members in each part."""
-    cautions: tuple[BoundWarning, ...] = ()
+    warnings: tuple[BoundWarning, ...] = ()
     """What may be wrong with the labels as they were read."""
 
 

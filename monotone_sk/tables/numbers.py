@@ -12,7 +12,7 @@ from .._typing import Array, FloatArray
 from .cells import to_array
 from .columns import read_column
 from .frames import column_names, columns_of, is_frame, refuse_lazy
-from .gaps import find_missing
+from .missing import find_missing
 from .text import refuse_text
 
 _NUMBER_TYPES = (Real, Decimal, np.bool_)

@@ -9,8 +9,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from monotone_sk.exceptions import TooLargeError
-from monotone_sk.network import Network, as_network, dijkstra, lookups, paths, points, search
-from monotone_sk.network.subset import restricted
+from monotone_sk.network import (
+    Network,
+    as_network,
+    dijkstra,
+    lookups,
+    paths,
+    points,
+    restricted,
+    search,
+)
 
 from .oracle import dense
 

@@ -27,12 +27,12 @@ CONTAINERS = {
 def test_floats_past_their_exact_range_warn(container, first, kind):
     exact = first + np.array([0, 1, 1, 1024])
     merged = factorize("strata", CONTAINERS[container](exact.astype(kind)))
-    [caution] = merged.cautions
+    [caution] = merged.warnings
     assert len(merged.names) == 2
     assert "may have merged" in str(caution)
     for ids in (exact, (exact - first).astype(kind)):
         found = factorize("strata", CONTAINERS[container](ids))
-        assert (found.codes.tolist(), found.cautions) == ([0, 1, 1, 2], ())
+        assert (found.codes.tolist(), found.warnings) == ([0, 1, 1, 2], ())
 
 
 @pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame, pa.table])

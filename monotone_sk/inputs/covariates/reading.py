@@ -15,8 +15,8 @@ from ...exceptions import BoundWarning, TooLargeError
 from ...tables.cells import as_series, to_array
 from ...tables.columns import locate, read_column
 from ...tables.frames import column_names, columns_of, is_frame, refuse_lazy
-from ...tables.gaps import find_missing
 from ...tables.labels import factorize
+from ...tables.missing import find_missing
 from ...tables.numbers import read_numbers
 from ...tables.text import are_numbers
 from ...tables.wording import show

@@ -11,8 +11,8 @@ from ..._typing import Array, IntArray
 from ...exceptions import BoundWarning
 from ...tables.cells import to_array
 from ...tables.frames import column_names, columns_of, plain_name
-from ...tables.gaps import is_missing
-from ...tables.labels import Cautions
+from ...tables.labels import Warnings
+from ...tables.missing import is_missing
 from ...tables.text import NO, YES
 from ...tables.wording import show
 
@@ -22,9 +22,9 @@ _SMALLEST_ROSTER = 8
 """Smaller groups, such as households, are often tied throughout."""
 
 
-def all_pairs_cautions(
+def all_pairs_warnings(
     frame: Any, ends: list[Any], sources: IntArray, targets: IntArray, name: str
-) -> Cautions:
+) -> Warnings:
     """A warning if another column seems to say which of the rows are ties."""
     flags = {}
     for label, column in zip(column_names(frame), columns_of(frame), strict=True):

@@ -69,16 +69,16 @@ def read_coordinates(points: Any, metric: str, name: str) -> Reading:
         )
     if metric == "haversine":
         _check_degrees(array, name)
-    ids, cautions = row_ids(name, points)
+    ids, warnings = row_ids(name, points)
     numbering = [label for label in labels if _ROW_NUMBERS.fullmatch(plain_name(label))]
     if numbering and len(labels) > 1:
-        cautions += (
+        warnings += (
             BoundWarning(
                 f"The column {numbering[0]!r} of {name} was read as a coordinate, but looks like "
                 "an id. If it is one, pass the other columns alone."
             ),
         )
-    return Reading(Points(array, metric), ids, "rows", cautions, tuple(map(str, labels)) or None)
+    return Reading(Points(array, metric), ids, "rows", warnings, tuple(map(str, labels)) or None)
 
 
 def _names_its_axes(frame: Any, name: str) -> bool:

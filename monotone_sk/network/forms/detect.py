@@ -21,7 +21,7 @@ from ...tables.frames import (
     is_frame,
     refuse_lazy,
 )
-from ...tables.gaps import find_missing
+from ...tables.missing import find_missing
 from ...tables.numbers import as_numbers
 from ...tables.wording import FOLD_ADVICE
 from ..points import Points
@@ -128,12 +128,12 @@ def _from_geopandas(table: Any) -> Reading:
     with suppress(ValueError):
         drawn = read_geopandas(table, "graph").space
         if isinstance(drawn, Points) and not _same_points(named.space, drawn):
-            caution = BoundWarning(
+            warning = BoundWarning(
                 f"graph was read from its columns {list(named.coordinate_names or ())}, and its "
                 "geometry and CRS give other distances. To use those, pass graph.geometry; to "
                 "keep the columns, pass them alone."
             )
-            return named.noting((caution,))
+            return named.noting((warning,))
     return named
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...exceptions import BoundWarning
-from ...tables.labels import Cautions
+from ...tables.labels import Warnings
 from ..lookups import Distances
 from ..neighbourhoods import Neighbourhoods
 from ..paths import shortest_links
@@ -39,7 +39,7 @@ def read_distances(matrix: Matrix) -> Reading:
     else:
         space = Distances.from_dense(entries.astype(float, copy=False))
         cure = f"scipy.sparse.csr_array({name})"
-    return matrix.reading(space).noting(_zero_cautions(space.table, name, cure))
+    return matrix.reading(space).noting(_zero_warnings(space.table, name, cure))
 
 
 def _stored_pairs(entries: Any) -> Neighbourhoods:
@@ -53,7 +53,7 @@ def _stored_pairs(entries: Any) -> Neighbourhoods:
     return Neighbourhoods.from_pairs(targets, sources, lengths, n_units, n_units)
 
 
-def _zero_cautions(table: Neighbourhoods, name: str, cure: str) -> Cautions:
+def _zero_warnings(table: Neighbourhoods, name: str, cure: str) -> Warnings:
     """A warning if many pairs are 0 apart, and not because they share a place."""
     n_units = table.n_units
     n_zeros = len(table.distances) - np.count_nonzero(table.distances) - n_units

@@ -17,11 +17,11 @@ from ...tables.frames import (
     named_column,
     refuse_lazy,
 )
-from ...tables.gaps import find_missing
 from ...tables.ids import read_ids
+from ...tables.missing import find_missing
 from ...tables.wording import examples
 from ..tie_columns import label_column
-from .all_pairs import all_pairs_cautions
+from .all_pairs import all_pairs_warnings
 from .reading import Reading
 from .ties import has_misread_header, number_ends, read_lengths, split_rows
 
@@ -59,9 +59,11 @@ def read_edges(
     else:
         chosen, columns = [0, 1], _row_columns(edges, weight, name)
     columns = _without_empty_rows(columns, name)
-    ids, doubts = zip(*(read_ids(name, values) for values in columns[:2]), strict=True)
+    ids, warnings_of_part = zip(*(read_ids(name, values) for values in columns[:2]), strict=True)
     lengths = read_lengths(columns[2], f"weight={weight!r}") if len(columns) == 3 else None
-    codes, units = number_ends(np.concatenate(ids), nodes, "edges", doubts[0] or doubts[1], name)
+    codes, units = number_ends(
+        np.concatenate(ids), nodes, "edges", warnings_of_part[0] or warnings_of_part[1], name
+    )
     sources, targets = np.split(codes, 2)
 
     reading = units.joined(sources, targets, lengths, directed)
@@ -71,7 +73,7 @@ def read_edges(
             columns=label_column(column, own, units.labels, other, len(units.labels))
         )
     if is_frame(edges) and edges.shape[1] > 2:
-        reading = reading.noting(all_pairs_cautions(edges, chosen[:2], sources, targets, name))
+        reading = reading.noting(all_pairs_warnings(edges, chosen[:2], sources, targets, name))
     return reading
 
 

@@ -34,7 +34,7 @@ def read_geopandas(table: Any, name: str) -> Reading:
         )
     shapes = table.geometry
     points, crs = _coordinates(shapes, name), shapes.crs
-    labels, cautions = row_ids(name, shapes)
+    labels, warnings = row_ids(name, shapes)
     if crs is not None and crs.is_geographic:
         # GeoPandas puts longitude first, whatever the CRS says. A few systems count in grads.
         degrees = round(math.degrees(crs.axis_info[0].unit_conversion_factor), 12)
@@ -45,9 +45,9 @@ def read_geopandas(table: Any, name: str) -> Reading:
                 "latitudes. Check that x is the longitude, or, if they are projected, declare "
                 f"their true CRS with {name}.set_crs(..., allow_override=True)."
             )
-        return Reading(Points(points, "haversine"), labels, "rows", cautions, ("y", "x"))
+        return Reading(Points(points, "haversine"), labels, "rows", warnings, ("y", "x"))
     if crs is None and _could_be_degrees(points[:, ::-1]):
-        cautions += (
+        warnings += (
             BoundWarning(
                 f"{name} has no CRS, so distances are in the units of its coordinates, which "
                 f"could be degrees. If they are, pass {name}.set_crs(4326) for kilometres. If "
@@ -55,7 +55,7 @@ def read_geopandas(table: Any, name: str) -> Reading:
             ),
         )
     names = ("x", "y", "z")[: points.shape[1]]
-    return Reading(Points(points, "euclidean"), labels, "rows", cautions, names)
+    return Reading(Points(points, "euclidean"), labels, "rows", warnings, names)
 
 
 def _coordinates(shapes: Any, name: str) -> FloatArray:

@@ -22,9 +22,9 @@ def read_groups(labels: Any) -> Reading:
             "order. Pass a list, or a pandas Series indexed by unit."
         )
     groups = factorize("labels", labels)
-    ids, cautions = row_ids("labels", labels)
+    ids, warnings = row_ids("labels", labels)
     space = Groups(groups.codes.copy())
-    return Reading(space, ids, "rows", groups.cautions + cautions, tie_columns=_parts(labels))
+    return Reading(space, ids, "rows", groups.warnings + warnings, tie_columns=_parts(labels))
 
 
 def _parts(labels: Any) -> tuple[TieColumn, ...]:

@@ -35,8 +35,8 @@ def read_igraph(
     check_has_direction(graph, directed)
     own = Units(np.arange(graph.vcount()), "graph")
     if held := [key for key in _LABELS if key in graph.vertex_attributes()]:
-        labels, cautions = unique_ids(f"the vertex attribute {held[0]!r}", graph.vs[held[0]])
-        own = Units(labels, "graph", cautions)
+        labels, warnings = unique_ids(f"the vertex attribute {held[0]!r}", graph.vs[held[0]])
+        own = Units(labels, "graph", warnings)
     positions, units = among_nodes(own, nodes, "the graph")
     ends = positions[np.fromiter(chain.from_iterable(graph.get_edgelist()), dtype=np.int64)]
     lengths = None

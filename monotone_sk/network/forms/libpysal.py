@@ -27,7 +27,7 @@ def _is_a(graph: Any, module: str, name: str) -> bool:
 def read_libpysal(graph: Any) -> Reading:
     """Read its ids, and the pairs that have a weight."""
     is_w = _is_a(graph, "libpysal.weights", "W")
-    labels, cautions = unique_ids("the graph", graph.id_order if is_w else graph.unique_ids)
+    labels, warnings = unique_ids("the graph", graph.id_order if is_w else graph.unique_ids)
     if is_w:
         sources, targets = graph.sparse.nonzero()
     else:
@@ -37,4 +37,4 @@ def read_libpysal(graph: Any) -> Reading:
             locate(read_ids("the graph", ids)[0], labels)[codes]
             for ids, codes in zip(pairs.levels, pairs.codes, strict=True)
         )
-    return Units(labels, "rows", cautions).joined(sources, targets, None, False)
+    return Units(labels, "rows", warnings).joined(sources, targets, None, False)

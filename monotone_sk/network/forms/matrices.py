@@ -11,7 +11,7 @@ from scipy import sparse
 from ..._typing import Array
 from ...tables.frames import is_frame, is_pandas
 from ...tables.ids import is_range, read_ids, unique_ids
-from ...tables.labels import Cautions
+from ...tables.labels import Warnings
 from ...tables.numbering import locate
 from ...tables.numbers import as_numbers
 from ...tables.spelling import near_miss
@@ -29,21 +29,21 @@ class Matrix:
     name: str
     labels: Array | None
     origin: Origin
-    cautions: Cautions
+    warnings: Warnings
 
     def reading(self, space: Space) -> Reading:
         """The space that was made of the entries, under these labels."""
-        return Reading(space, self.labels, self.origin, self.cautions)
+        return Reading(space, self.labels, self.origin, self.warnings)
 
 
 def read_matrix(matrix: Any, nodes: Any, name: str) -> Matrix:
     """Check an array, a sparse matrix or a frame."""
     labels, order = None, None
-    cautions: Cautions = ()
+    warnings: Warnings = ()
     if is_frame(matrix):
         _check_square(matrix.shape, name)
         if is_pandas(matrix):
-            labels, cautions = unique_ids(f"the index of {name}", matrix.index)
+            labels, warnings = unique_ids(f"the index of {name}", matrix.index)
             order = _column_order(matrix, labels, name)
         matrix = np.asarray(matrix)
     if sparse.issparse(matrix):
@@ -57,8 +57,8 @@ def read_matrix(matrix: Any, nodes: Any, name: str) -> Matrix:
         matrix = matrix[:, order]
     _check_entries(matrix, name)
     if nodes is None:
-        return Matrix(matrix, name, labels, "rows", cautions)
-    listed, cautions = unique_ids("nodes", nodes)
+        return Matrix(matrix, name, labels, "rows", warnings)
+    listed, warnings = unique_ids("nodes", nodes)
     if len(listed) != matrix.shape[0]:
         raise ValueError(
             f"nodes lists {len(listed)} units, but {name} has {matrix.shape[0]} rows. "
@@ -69,7 +69,7 @@ def read_matrix(matrix: Any, nodes: Any, name: str) -> Matrix:
             f"nodes ({examples(listed)}) differs from the labels of {name} ({examples(labels)}). "
             f"Leave nodes= out, or put {name} in its order with .loc[nodes, nodes]."
         )
-    return Matrix(matrix, name, listed, "nodes", cautions)
+    return Matrix(matrix, name, listed, "nodes", warnings)
 
 
 def _stored_entries(matrix: Any, name: str) -> Any:

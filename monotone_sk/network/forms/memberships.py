@@ -18,9 +18,9 @@ from ...tables.frames import (
     named_column,
     refuse_lazy,
 )
-from ...tables.gaps import find_missing
 from ...tables.ids import read_ids
 from ...tables.labels import factorize
+from ...tables.missing import find_missing
 from ...tables.wording import examples
 from ..bipartite import Bipartite
 from ..tie_columns import label_column
@@ -37,8 +37,8 @@ def read_memberships(table: Any, nodes: Any, unit: Any, group: Any) -> Reading:
             f"table has {len(broken)} row(s) with a group but no unit, at position "
             f"{examples(broken)}. Fill them in, or remove those rows with .dropna()."
         )
-    ids, cautions = read_ids("the unit column of table", members[~no_unit])
-    codes, units = number_ends(ids, nodes, "edges", cautions, "table")
+    ids, warnings = read_ids("the unit column of table", members[~no_unit])
+    codes, units = number_ends(ids, nodes, "edges", warnings, "table")
     codes, n_units = codes[~no_group[~no_unit]], len(units.labels)
     name = "the group column of table"
     found = factorize(name, groups[~no_group])
@@ -46,7 +46,7 @@ def read_memberships(table: Any, nodes: Any, unit: Any, group: Any) -> Reading:
         Bipartite(codes, found.codes.copy(), n_units),
         units.labels,
         units.origin,
-        units.cautions + found.cautions,
+        units.warnings + found.warnings,
         tie_columns=label_column("group column", found.codes, found.names, codes, n_units),
     )
 

@@ -38,11 +38,11 @@ def read_neighbours(
             "neighbours. For a table or a column of lists, use Network.from_nominations."
         )
     rows, named = flatten(_lists(neighbours, name))
-    keys, cautions = read_ids(f"the keys of {name}", objects(neighbours))
+    keys, warnings = read_ids(f"the keys of {name}", objects(neighbours))
     named, more = read_ids(f"the neighbours in {name}", named)
     ends = np.concatenate([keys, named])
     _refuse_other_dicts(neighbours, named, name)
-    codes, units = number_ends(ends, nodes, "graph", cautions or more, name)
+    codes, units = number_ends(ends, nodes, "graph", warnings or more, name)
     return units.joined(codes[rows], codes[len(keys) :], None, directed)
 
 

@@ -30,8 +30,8 @@ def read_networkx(
             "Network.from_adjacency, and for a list of ties Network.from_edges."
         )
     check_has_direction(graph, directed)
-    labels, cautions = unique_ids("the graph", list(graph))
-    positions, units = among_nodes(Units(labels, "graph", cautions), nodes, "the graph")
+    labels, warnings = unique_ids("the graph", list(graph))
+    positions, units = among_nodes(Units(labels, "graph", warnings), nodes, "the graph")
     position_of = dict(zip(graph, positions.tolist(), strict=True))
     attribute = "weight" if weight is True else weight
     rows = list(graph.edges(data=attribute) if attribute else graph.edges())

@@ -11,9 +11,9 @@ from ..._typing import Array, IntArray
 from ...exceptions import BoundWarning
 from ...tables.cells import objects, to_array
 from ...tables.frames import column_names, columns_of, header_advice, is_frame, refuse_lazy
-from ...tables.gaps import find_missing
 from ...tables.ids import is_range, read_ids, row_ids, unique_ids
-from ...tables.labels import Cautions
+from ...tables.labels import Warnings
+from ...tables.missing import find_missing
 from ...tables.numbering import locate, number
 from ...tables.spelling import near_miss
 from ...tables.wording import examples
@@ -28,17 +28,19 @@ def read_nominations(table: Any, nodes: Any, directed: bool) -> Reading:
     units = _units(table, nodes, len(columns[0][1]))
     labels, n_units = units.labels, len(units.labels)
     sources, targets = [], []
-    cautions: Cautions = ()
+    warnings: Warnings = ()
     kept: tuple[TieColumn, ...] = ()
     for column, cells in columns:
         name = f"{column} of table"
         rows, named = _entries(cells, isinstance(labels[0], tuple))
-        named, doubts = read_ids(name, named)
-        cautions = cautions or doubts
+        named, warnings_of_part = read_ids(name, named)
+        warnings = warnings or warnings_of_part
         positions = locate(named, labels)
         if np.any(positions < 0):
             problem = _strangers(name, named[positions < 0], labels, table)
-            raise ValueError(" Also, ".join([problem, *map(str, units.cautions + doubts)]))
+            raise ValueError(
+                " Also, ".join([problem, *map(str, units.warnings + warnings_of_part)])
+            )
         if np.all(rows[1:] > rows[:-1]):
             codes = np.full(n_units, -1)
             codes[rows] = positions
@@ -46,9 +48,9 @@ def read_nominations(table: Any, nodes: Any, directed: bool) -> Reading:
         sources.append(rows)
         targets.append(positions)
     if nodes is None and is_range(labels):
-        cautions += _own_id_cautions(columns[0][0], targets, n_units)
+        warnings += _own_id_warnings(columns[0][0], targets, n_units)
     reading = units.joined(np.concatenate(sources), np.concatenate(targets), None, directed)
-    return reading.noting(cautions, kept)
+    return reading.noting(warnings, kept)
 
 
 def _columns(table: Any) -> list[tuple[str, Array]]:
@@ -74,15 +76,15 @@ def _columns(table: Any) -> list[tuple[str, Array]]:
 
 def _units(table: Any, nodes: Any, n_rows: int) -> Units:
     if nodes is None:
-        labels, cautions = row_ids("table", table)
-        return Units(np.arange(n_rows) if labels is None else labels, "rows", cautions)
-    labels, cautions = unique_ids("nodes", nodes)
+        labels, warnings = row_ids("table", table)
+        return Units(np.arange(n_rows) if labels is None else labels, "rows", warnings)
+    labels, warnings = unique_ids("nodes", nodes)
     if len(labels) != n_rows:
         raise ValueError(
             f"nodes lists {len(labels)} units, but table has {n_rows} rows. Give one label for "
             "each row."
         )
-    return Units(labels, "nodes", cautions)
+    return Units(labels, "nodes", warnings)
 
 
 def _entries(cells: Array, ids_are_tuples: bool) -> tuple[IntArray, Array]:
@@ -121,7 +123,7 @@ def _strangers(name: str, unknown: Array, labels: Array, table: Any) -> str:
     )
 
 
-def _own_id_cautions(name: str, targets: list[IntArray], n_units: int) -> Cautions:
+def _own_id_warnings(name: str, targets: list[IntArray], n_units: int) -> Warnings:
     """A warning if the first column, unlike the others, names every unit once."""
 
     def names_each_once(named: IntArray) -> bool:

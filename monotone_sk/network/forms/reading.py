@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from ..._typing import Array
-from ...tables.labels import Cautions
+from ...tables.labels import Warnings
 from ..search import Space
 from ..tie_columns import TieColumn
 
@@ -25,12 +25,12 @@ class Reading:
     space: Space
     labels: Array | None
     origin: Origin
-    cautions: Cautions = ()
+    warnings: Warnings = ()
     coordinate_names: tuple[str, ...] | None = None
     tie_columns: tuple[TieColumn, ...] = ()
 
-    def noting(self, cautions: Cautions = (), columns: tuple[TieColumn, ...] = ()) -> Reading:
-        """This reading with more cautions and tie columns."""
+    def noting(self, warnings: Warnings = (), columns: tuple[TieColumn, ...] = ()) -> Reading:
+        """This reading with more warnings and tie columns."""
         return replace(
-            self, cautions=self.cautions + cautions, tie_columns=self.tie_columns + columns
+            self, warnings=self.warnings + warnings, tie_columns=self.tie_columns + columns
         )

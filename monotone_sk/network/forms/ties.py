@@ -12,7 +12,7 @@ import numpy as np
 from ..._typing import Array, FloatArray, IntArray
 from ...tables.cells import objects, to_array
 from ...tables.ids import unique_ids
-from ...tables.labels import Cautions
+from ...tables.labels import Warnings
 from ...tables.numbering import locate, number
 from ...tables.numbers import as_numbers
 from ...tables.spelling import check_spelling, near_miss
@@ -28,7 +28,7 @@ class Units:
 
     labels: Array
     origin: Origin
-    cautions: Cautions = ()
+    warnings: Warnings = ()
 
     def joined(
         self, sources: IntArray, targets: IntArray, lengths: FloatArray | None, directed: bool
@@ -39,7 +39,7 @@ class Units:
             graph_space(sources, targets, lengths, n_units, directed),
             self.labels,
             self.origin,
-            self.cautions,
+            self.warnings,
             tie_columns=length_columns(sources, targets, lengths, n_units),
         )
 
@@ -56,13 +56,13 @@ def length_columns(
 
 
 def number_ends(
-    ends: Array, nodes: Any, origin: Origin, cautions: Cautions, name: str
+    ends: Array, nodes: Any, origin: Origin, warnings: Warnings, name: str
 ) -> tuple[IntArray, Units]:
     """The position of each end among ``nodes``, or else among the distinct ends."""
     found = number(ends, name)
     if nodes is None:
         check_spelling(found.names, name)
-    positions, units = among_nodes(Units(found.names, origin, cautions), nodes, name)
+    positions, units = among_nodes(Units(found.names, origin, warnings), nodes, name)
     return found.codes if nodes is None else positions[found.codes], units
 
 
@@ -70,7 +70,7 @@ def among_nodes(own: Units, nodes: Any, name: str) -> tuple[IntArray, Units]:
     """The position of each of a graph's own units among ``nodes``, if those are given."""
     if nodes is None:
         return np.arange(len(own.labels)), own
-    labels, cautions = unique_ids("nodes", nodes)
+    labels, warnings = unique_ids("nodes", nodes)
     positions = locate(own.labels, labels)
     if len(unknown := own.labels[positions < 0]):
         advice = near_miss(unknown, labels) or "Add them to nodes, or remove them and their ties."
@@ -78,8 +78,8 @@ def among_nodes(own: Units, nodes: Any, name: str) -> tuple[IntArray, Units]:
             f"{name} names {len(unknown)} unknown unit(s) that nodes= does not list: "
             f"{examples(unknown)}. {advice}"
         )
-        raise ValueError(" Also, ".join([problem, *map(str, own.cautions + cautions)]))
-    return positions, Units(labels, "nodes", own.cautions + cautions)
+        raise ValueError(" Also, ".join([problem, *map(str, own.warnings + warnings)]))
+    return positions, Units(labels, "nodes", own.warnings + warnings)
 
 
 def read_lengths(values: Array, name: str) -> FloatArray:

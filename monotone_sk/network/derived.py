@@ -1,15 +1,37 @@
-"""Some of a network's units, as far apart as they were among all of them."""
+"""What a fit derives from a network: a subset of its units, a prepared copy, and its columns."""
 
 from __future__ import annotations
 
+import copy
+from functools import cache
+
 import numpy as np
 
-from .._typing import BoolArray, IntArray
+from .._typing import Array, BoolArray, IntArray
 from .lookups import Groups
 from .neighbourhoods import Neighbourhoods, index_dtype
 from .network import Network
 from .points import Points
 from .search import Budget, Searcher, Space
+
+
+def unit_columns(network: Network) -> list[tuple[str, Array]]:
+    """Each column, with its name in a message. NaN marks a unit that a column does not mention."""
+    columns: list[tuple[str, Array]] = [(tie.name, tie.values) for tie in network.tie_columns]
+    if (points := network.coordinates) is not None:
+        names = network.coordinate_names or range(points.shape[1])
+        columns += [(f"coordinate {name!r}", points[:, axis]) for axis, name in enumerate(names)]
+    if isinstance(network._space, Groups):
+        columns.append(("group label", network._space.codes))
+    return columns
+
+
+def prepared_once(network: Network) -> Network:
+    """A short-lived copy that builds its k-d tree, or the like, once for each ``d_max``."""
+    shared = copy.copy(network)
+    shared._space = copy.copy(network._space)
+    shared._space.searcher = cache(network._space.searcher)  # type: ignore[method-assign]
+    return shared
 
 
 def restricted(network: Network, rows: IntArray) -> Network:
