@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray, IntArray
+from .constraints import Allocations, Balance
+from .sampling import batch_size, count_assignments, list_assignments, sampler
+
+_MOST_SCREENED = 2**21
+"""How many assignments may be listed only to find the balanced ones."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +36,8 @@ class Scheme:
     """The user's name for each stratum, for messages."""
     probabilities: FloatArray | None = None
     """Each cluster's chance under Bernoulli assignment. There are then no strata."""
+    constraint: Balance | Allocations | None = None
+    """What rules out some of those assignments. Allocations may differ in the number treated."""
 
     @property
     def n_clusters(self) -> int:
@@ -50,7 +59,14 @@ class Scheme:
     @property
     def chance(self) -> FloatArray:
         """Each cluster's chance of being assigned. The result may be a read-only view."""
+        if self.constraint is not None:
+            return self.constraint.chance
         return self.to_clusters(self.share) if self.probabilities is None else self.probabilities
+
+    @property
+    def balance(self) -> FloatArray | None:
+        """The columns that were balanced, with a row for each unit. They may be collinear."""
+        return self.constraint.columns if isinstance(self.constraint, Balance) else None
 
     @property
     def informative(self) -> BoolArray:
@@ -85,12 +101,53 @@ class Scheme:
 
     def draw(self, rng: np.random.Generator) -> BoolArray:
         """Randomize, and say whether each cluster is treated."""
+        if self.constraint is not None:
+            return next(self.draws(rng, 1))[0]
         if self.probabilities is not None or self.stratum is not None:
             return self._shuffled(rng)
         # One stratum needs no shuffle of everybody, which is slow for millions of units.
         assigned = np.zeros(self.n_clusters, dtype=bool)
         assigned[rng.choice(self.n_clusters, self.n_assigned[0], replace=False)] = True
         return assigned
+
+    def draws(self, rng: np.random.Generator, n: int) -> Iterator[BoolArray]:
+        """``n`` independent assignments, in batches of rows with a column for each cluster."""
+        constraint, most, sample = self.constraint, batch_size(self), sampler(self, rng)
+        while n > 0:
+            if constraint is None:
+                batch = sample(min(n, most))
+            elif isinstance(constraint, Allocations):
+                batch = constraint.rows[rng.integers(len(constraint.rows), size=min(n, most))]
+            else:
+                batch = sample(min(math.ceil(n / constraint.acceptance), most))
+                batch = batch[constraint.accepts(batch)][:n]
+            if len(batch):
+                n -= len(batch)
+                yield batch
+
+    def every_assignment(self, limit: int) -> tuple[BoolArray, FloatArray] | None:
+        """The distinct assignments and their probabilities, or None if there are over ``limit``.
+
+        It is also None if the balanced ones would have to be picked out of millions.
+        """
+        constraint = self.constraint
+        if isinstance(constraint, Allocations):
+            rows, weights = constraint.distinct()
+            return (rows, weights) if len(rows) <= limit else None
+        most = limit
+        if constraint is not None:
+            most = max(limit, min(int(2 * limit / constraint.acceptance), _MOST_SCREENED))
+        if count_assignments(self) > most:
+            return None
+        batches = list_assignments(self)
+        rows = np.vstack([b if constraint is None else b[constraint.accepts(b)] for b in batches])
+        if len(rows) > limit:
+            return None
+        weights = np.ones(len(rows))
+        if (chance := self.probabilities) is not None:
+            random = (chance > 0) & (chance < 1)
+            weights = np.where(rows[:, random], chance[random], 1 - chance[random]).prod(axis=1)
+        return rows, weights / weights.sum()
 
     def _shuffled(self, rng: np.random.Generator) -> BoolArray:
         if self.probabilities is not None:
@@ -123,10 +180,17 @@ class Assignment(Scheme):
             assigned=~self.assigned,
             n_assigned=self.sizes - self.n_assigned,
             probabilities=None if self.probabilities is None else 1 - self.probabilities,
+            constraint=None if self.constraint is None else self.constraint.swapped(),
         )
 
     def among(self, rows: IntArray) -> Assignment:
         """The design over some units fixed beforehand, given how many of them were treated."""
+        if self.constraint is not None:
+            raise ValueError(
+                "A constrained design cannot be cut down to some of its units, because the "
+                "constraint ties them to the others. Pass every unit to PermutationBound, with "
+                "subgroup= or missing= to say which outcomes count."
+            )
         kept, cluster = rows, None
         if self.cluster is not None:
             kept, codes = np.unique(self.cluster[rows], return_inverse=True)
@@ -155,5 +219,5 @@ class Assignment(Scheme):
 
     def redrawn(self, rng: np.random.Generator) -> Assignment:
         """Another assignment from the same scheme. Released numbers rest on its use of ``rng``."""
-        assigned = self._shuffled(rng)
+        assigned = self._shuffled(rng) if self.constraint is None else self.draw(rng)
         return replace(self, assigned=assigned, n_assigned=self.stratum_totals(assigned))
