@@ -17,7 +17,7 @@ from ..parameters import check_alpha, check_choice
 from ..results.summary import Summary, plain
 from ..tables.wording import show_some
 from .estimator import ExperimentEstimator
-from .missing import POLICIES, attrition_doubts, on_all_rows, with_gaps_filled, without_gaps
+from .missing import POLICIES, on_all_rows, with_gaps_filled, without_gaps
 
 
 @dataclass(frozen=True)
@@ -141,9 +141,8 @@ class BaseBound(ExperimentEstimator):
             experiment = replace(experiment, outcomes=experiment.outcomes.astype(np.int64))
         view = self._view(experiment, direction)
         finding = self._solve(view, direction)
-        cautions, attributes = list(experiment.cautions), finding.attributes
+        cautions, attributes = list(experiment.warnings), finding.attributes
         if experiment.missing is not None and self.missing == "unaffected":
-            cautions += attrition_doubts(experiment)
             attributes = on_all_rows(attributes, experiment.missing)
         finding = replace(finding, attributes=attributes, warnings=cautions + finding.warnings)
         self._record(finding, direction, Fingerprint.of(experiment), view.design)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from sklearn.base import BaseEstimator
@@ -11,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._stored import completed_state
+from ..diagnostics import diagnose
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment, read_experiment
 from ..inputs.fingerprint import Fingerprint
@@ -159,7 +161,7 @@ class ExperimentEstimator(BaseEstimator):
         if not any(bound._uses_covariates for bound in bounds):
             data["covariates"] = None
         capped = data.get("max_outcome") is not None
-        return read_experiment(
+        experiment = read_experiment(
             X,
             Y,
             graph,
@@ -167,8 +169,11 @@ class ExperimentEstimator(BaseEstimator):
             binary=any(bound._reads_binary(capped) for bound in bounds),
             needs_graph=any(bound._reads_graph(graph is not None) for bound in bounds),
             needs_max_outcome=any(bound._needs_max_outcome() for bound in bounds),
-            allows_missing=all(bound.missing != "raise" for bound in bounds),
+            missing=min(
+                (bound.missing for bound in bounds), key=["raise", "unaffected", "worst"].index
+            ),
         )
+        return replace(experiment, warnings=tuple(diagnose(experiment)))
 
     def _fit_experiment(self, experiment: Experiment) -> None:
         """Fit on what `_read` returned, storing warnings without emitting them."""

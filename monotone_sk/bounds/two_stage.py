@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array, BoolArray, IntArray
 from ..design import Assignment
-from ..diagnostics.ties import group_doubts
+from ..diagnostics.ties import group_warnings
 from ..exceptions import ApproximationWarning, BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
@@ -172,7 +172,7 @@ class TwoStageBound(BaseBound):
         optimum = worst_two_stage_limit(limit, box.high, box.lows, box.spare, sample)
         left_over = np.delete(box.counted, groups.ravel()).sum(dtype=float)
         lower_bound, cautions = box.effect_bound(optimum.bound + left_over)
-        cautions += group_doubts(experiment.design, groups)
+        cautions += group_warnings(experiment.design, groups)
         if tied and _looks_sorted(design.assigned):
             cautions.append(
                 ApproximationWarning(

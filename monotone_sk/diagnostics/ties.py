@@ -12,13 +12,15 @@ The ties that are looked at never depend on Y, or on a draw that is still to be 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
 from .._typing import FloatArray, IntArray
 from ..design import Assignment
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, TooLargeError
+from ..inputs.experiment import Experiment
 from ..network import Neighbourhoods, Network
 
 FALSE_ALARM = 1e-5
@@ -30,12 +32,68 @@ _PILOT = 32
 _MOST_TIES = 2**15
 _STAKES = 2.0 ** np.arange(-5, 7)
 _RARE = 0.1
+_FEW_UNITS = 40
+"""In a smaller experiment, an ordinary neighbourhood can hold most of the units."""
+_UNITS = (
+    "Check its units: hops for a graph, the coordinates' own units for points, and kilometres for "
+    "latitude and longitude."
+)
 
 Finder = Callable[[IntArray], Neighbourhoods]
 """Gives the neighbourhoods of some units, which are in ascending order."""
 
 
-def tie_doubts(design: Assignment, find: Finder, is_lookup: bool = False) -> list[BoundWarning]:
+def diagnose_ties(
+    experiment: Experiment, d_max: float, near: Neighbourhoods, find: Finder, is_lookup: bool
+) -> list[BoundWarning]:
+    """The warnings about the graph at ``d_max``, once a bound has found ``near``.
+
+    ``near`` may be of units that were picked by their outcomes, so the checks pick their own, with
+    ``find``. ``is_lookup`` says that ``near`` holds every unit, so that ``find`` need not search.
+    """
+    network = experiment.network
+    assert network is not None
+    alone = len(near.indices) == len(near.indptr) - 1
+    if d_max > 0 and alone and not network.has_neighbours(d_max):
+        return [
+            BoundWarning(
+                f"d_max={d_max:g} reaches no neighbour of any unit, so the graph is not "
+                f"used. {_UNITS} Pass d_max=0 to ignore the graph."
+            )
+        ]
+    # The candidates of a search that share a distance share the verdict.
+    key = "graph", float(d_max)
+    if key not in experiment.verdicts:
+        find, found = near.take if is_lookup else find, []
+        # A check that does not fit in memory is no reason to refuse a bound that does.
+        with suppress(TooLargeError):
+            found += _reach_warnings(d_max, near, find)
+            found += tie_warnings(experiment.design, find, is_lookup)
+        experiment.verdicts[key] = found
+    return list(experiment.verdicts[key])
+
+
+def _reach_warnings(d_max: float, near: Neighbourhoods, find: Finder) -> list[BoundWarning]:
+    """Warn if ``d_max`` reaches most of the experiment."""
+    n_rows, n_units = len(near.indptr) - 1, near.n_units
+    if n_units < _FEW_UNITS or 4 * len(near.indices) <= n_rows * n_units:
+        return []
+    # The median, since a hub or two may well reach everybody.
+    sizes = find(np.linspace(0, n_units - 1, _FEW_UNITS).astype(np.int64)).sizes
+    share = (float(np.median(sizes)) - 1) / (n_units - 1)
+    if share <= 0.5:
+        return []
+    return [
+        BoundWarning(
+            f"d_max={d_max:g} reaches most of the experiment: a typical unit has "
+            f"{share:.0%} of the others within it. The graph then says little about who is "
+            f"near whom, which can cost most of the bound's power. {_UNITS} If x and y are "
+            "degrees, name them lon and lat."
+        )
+    ]
+
+
+def tie_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> list[BoundWarning]:
     """Warn if the ties follow the arms. A large graph is sampled, less so if ``find`` is cheap."""
     n_ties = _MOST_TIES if is_lookup else _MOST_TIES // 4
     rng = np.random.default_rng(_SEED)
@@ -65,13 +123,13 @@ def tie_doubts(design: Assignment, find: Finder, is_lookup: bool = False) -> lis
     ]
 
 
-def group_doubts(design: Assignment, groups: IntArray) -> list[BoundWarning]:
-    """`tie_doubts` for disjoint groups of units, given as one row of positions for each."""
+def group_warnings(design: Assignment, groups: IntArray) -> list[BoundWarning]:
+    """`tie_warnings` for disjoint groups of units, given as one row of positions for each."""
     n_units = design.n_clusters if design.cluster is None else len(design.cluster)
     labels = np.arange(n_units)
     labels[groups] = groups[:, :1]
     network = Network.from_groups(labels)
-    return tie_doubts(design, lambda units: network.neighbourhoods(1, units))
+    return tie_warnings(design, lambda units: network.neighbourhoods(1, units))
 
 
 def shares_arms(design: Assignment, rows: IntArray, codes: IntArray) -> bool:

@@ -11,40 +11,16 @@ import numpy as np
 from .._typing import BoolArray
 from ..design import Assignment
 from ..design.partitions import and_others, read_partitions, value_of_each, with_warnings
-from ..exceptions import BoundWarning
 from ..tables.numbering import Labels
 from ..tables.wording import show, show_some
 
-_COIN_FLIPS = (
+AS_CHANCES = (
     "If they are each unit's chance of treatment, pass them as probabilities=, from 0 to 1, to "
     "MartingaleBound"
 )
 
 
-def label_doubts(
-    blocks: Labels | None, groups: Labels | None, design: Assignment
-) -> list[BoundWarning]:
-    """What may be wrong with the labels that `read_labels_of` gave."""
-    doubts = [doubt for labels in (blocks, groups) if labels for doubt in labels.warnings]
-    # A few distinct chances do make valid strata, with both arms in each.
-    if blocks and _are_fractions(blocks) and design.informative.mean() < 0.5:
-        doubts.append(
-            BoundWarning(
-                f"strata holds fractions such as {show_some(blocks.names, 3)}, and most of these "
-                f"strata have one arm only, which weakens the bound. {_COIN_FLIPS}."
-            )
-        )
-    if groups and _are_fractions(groups) and groups.names[-1] <= 1 and design.probabilities is None:
-        doubts.append(
-            BoundWarning(
-                f"clusters holds fractions such as {show_some(groups.names, 3)}. As labels, they "
-                f"do not declare unequal chances, so the bound may be too large. {_COIN_FLIPS}."
-            )
-        )
-    return doubts
-
-
-def _are_fractions(labels: Labels) -> bool:
+def are_fractions(labels: Labels) -> bool:
     """Whether the labels are measurements. Whole floats have been read as integers."""
     names = labels.names
     if names.dtype.kind != "f" and not all(isinstance(name, Decimal) for name in names):
@@ -95,12 +71,12 @@ def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) ->
 
 
 def _in_place_of_strata(blocks: Labels, groups: Labels | None) -> str:
-    if _are_fractions(blocks):
-        return f"{_COIN_FLIPS}. If they are a measurement, pass the blocks that the lottery used."
+    if are_fractions(blocks):
+        return f"{AS_CHANCES}. If they are a measurement, pass the blocks that the lottery used."
     if groups is not None or blocks.sizes.max() == 1 or len(blocks.sizes) == 2:
         return (
             "Pass the blocks within which the lottery was run, or no strata if it was one "
-            f"lottery. {_COIN_FLIPS}."
+            f"lottery. {AS_CHANCES}."
         )
     return "If whole groups were randomized, pass the labels as clusters= instead of strata=."
 

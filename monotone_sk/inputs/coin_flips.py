@@ -7,22 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import BoolArray, FloatArray
+from .._typing import BoolArray
 from ..design import Assignment
 from ..design.partitions import value_of_each
-from ..exceptions import BoundWarning
 from ..tables.columns import locate
 from ..tables.wording import show, show_some
 from .assignment import read_clusters
 from .values import read_amounts
 
-_SURPRISE = np.log(4e4)
-"""An honest experiment passes this with a chance of at most 1 in 10,000."""
-
 
 def read_coin_flips(
     treated: BoolArray, probabilities: Any, strata: Any, clusters: Any
-) -> tuple[Assignment, list[BoundWarning]]:
+) -> Assignment:
     """Check that ``treated`` could have come from these coin flips, and describe both."""
     if strata is not None:
         raise ValueError(
@@ -54,39 +50,8 @@ def read_coin_flips(
                 f"probabilities varies within cluster {show(groups.names[mixed[0]])}, but a "
                 "cluster has one coin flip. Give every member its cluster's chance."
             )
-    design = replace(
+    return replace(
         Assignment.complete(assigned),
         cluster=None if groups is None else groups.codes,
         probabilities=chance,
     )
-    return design, _doubts(design)
-
-
-def _doubts(design: Assignment) -> list[BoundWarning]:
-    """Warn if the number treated is far from its mean: in all, or among the likelier draws."""
-    chance, assigned = design.chance, design.assigned
-    draws = "units" if design.cluster is None else "clusters"
-    likelier = chance > chance.mean()
-    if _too_far(chance, assigned):
-        found = f"{assigned.sum():,} {draws} are treated, but their probabilities add up to "
-        found += f"{chance.sum():,.1f}"
-    elif _too_far(chance[likelier], assigned[likelier]):
-        found = f"The probabilities do not fit X: {assigned[likelier].sum():,} of the {draws} with "
-        found += f"a chance above the mean are treated, against {chance[likelier].sum():,.1f} due"
-    else:
-        return []
-    return [
-        BoundWarning(
-            f"{found}, which is too far off for chance. Wrong probabilities can make the bound "
-            "too large. Check that they are the chances of treatment, also for the untreated, "
-            "that they are in the order of X, and that no rows were left out."
-        )
-    ]
-
-
-def _too_far(chance: FloatArray, assigned: BoolArray) -> bool:
-    """By Bennett's inequality."""
-    variance = float(chance @ (1 - chance))
-    off = abs(np.count_nonzero(assigned) - float(chance.sum()))
-    surprise = (variance + off) * float(np.log1p(off / max(variance, 1e-290))) - off
-    return surprise > _SURPRISE

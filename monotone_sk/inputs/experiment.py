@@ -13,14 +13,13 @@ from ..design import Assignment
 from ..design.partitions import read_labels_of
 from ..exceptions import BoundWarning
 from ..network import Network, restricted
-from ..tables.columns import check_same_index
-from .assignment import label_doubts, read_design
+from ..tables.columns import check_same_index, index_of
+from ..tables.numbering import Labels
+from .assignment import read_design
 from .coin_flips import read_coin_flips
-from .copies import check_copies
 from .covariates import Covariates, read_covariates
 from .graph import read_graph
-from .panels import panel_doubts
-from .values import code_doubts, read_max_outcome, read_outcomes, read_treatment
+from .values import read_max_outcome, read_outcomes, read_subgroup, read_treatment
 
 SMALLEST_TOTAL = 1e-30
 
@@ -44,12 +43,19 @@ class Experiment:
     covariates: Covariates | None = None
     missing: BoolArray | None = None
     """Whose outcome was not observed, if anybody's. As read, ``outcomes`` holds 0 there."""
-    cautions: tuple[BoundWarning, ...] = ()
-    """What may be wrong with the data, whichever bound is fitted."""
+    warnings: tuple[BoundWarning, ...] = ()
+    """What the readers found ambiguous. `diagnostics.diagnose` returns these with its own."""
     subgroup: BoolArray | None = None
     """The units that the claim is about, unless it is about all."""
     given_outcomes: Array | None = None
     """Y as it came, if rounding had put some of it above ``max_outcome``."""
+    missing_policy: str = "raise"
+    """What the bounds do about missing outcomes: "raise", "worst" or "unaffected"."""
+    index: Any = None
+    """The pandas index of the rows, if any column had one."""
+    strata: Labels | None = None
+    clusters: Labels | None = None
+    """These two are the labels as they were passed, one for each unit. Solvers use ``design``."""
 
     @property
     def n_units(self) -> int:
@@ -86,7 +92,8 @@ class Experiment:
             None if self.network is None else restricted(self.network, rows),
             None if self.covariates is None else self.covariates.among(rows),
             None if self.missing is None or not self.missing[rows].any() else self.missing[rows],
-            cautions=self.cautions,
+            warnings=self.warnings,
+            missing_policy=self.missing_policy,
             subgroup=None if self.subgroup is None else self.subgroup[rows],
         )
 
@@ -113,10 +120,12 @@ def read_experiment(
     clusters: Any = None,
     probabilities: Any = None,
     covariates: Any = None,
+    design: Any = None,
+    subgroup: Any = None,
     binary: bool = True,
     needs_graph: bool = False,
     needs_max_outcome: bool = False,
-    allows_missing: bool = False,
+    missing: str = "raise",
 ) -> Experiment:
     """Check the arguments of ``fit``, or raise a ValueError that names what is wrong.
 
@@ -126,18 +135,21 @@ def read_experiment(
     >>> experiment.n_treated, experiment.observed_total
     (1, 6)
     """
-    check_same_index(
-        X=X,
-        Y=Y,
-        max_outcome=max_outcome,
-        strata=strata,
-        clusters=clusters,
-        probabilities=probabilities,
-        covariates=covariates,
-    )
+    columns = {
+        "X": X,
+        "Y": Y,
+        "max_outcome": max_outcome,
+        "strata": strata,
+        "clusters": clusters,
+        "probabilities": probabilities,
+        "covariates": covariates,
+        "subgroup": subgroup,
+    }
+    check_same_index(**columns)
     treated = read_treatment(X)
     n_units = len(treated)
-    given, missing = read_outcomes(Y, n_units, binary=binary, allows_missing=allows_missing)
+    subgroup = read_subgroup(subgroup, n_units)
+    given, unobserved = read_outcomes(Y, n_units, binary=binary, allows_missing=missing != "raise")
     outcomes = given
     if max_outcome is not None:
         max_outcome, outcomes = read_max_outcome(max_outcome, given, Y)
@@ -148,32 +160,32 @@ def read_experiment(
             "the most that an outcome could be, as one number or one per unit."
         )
     blocks, groups = read_labels_of(strata, clusters, n_units)
-    cautions = code_doubts(outcomes, max_outcome)
+    if design is not None:
+        raise ValueError("design is not read yet. Pass strata=, clusters= or probabilities=.")
     if probabilities is None:
-        design = read_design(treated, blocks, groups)
+        assignment = read_design(treated, blocks, groups)
     else:
-        design, doubts = read_coin_flips(treated, probabilities, blocks, groups)
-        cautions += doubts
-    cautions += label_doubts(blocks, groups, design)
-    cautions += panel_doubts(treated, design, X, Y, strata, clusters, probabilities, covariates)
-    network = None
-    if needs_graph:
-        network = read_graph(graph, X, Y, n_units)
-        cautions += network.cautions
-        cautions += check_copies(network, treated, outcomes, missing, design)
+        assignment = read_coin_flips(treated, probabilities, blocks, groups)
+    network = read_graph(graph, X, Y, n_units) if needs_graph else None
+    warnings = [] if network is None else list(network.warnings)
     if covariates is not None:
-        covariates, doubts = read_covariates(covariates, treated, outcomes, missing, design)
-        cautions += doubts
+        covariates, ambiguous = read_covariates(covariates, assignment, n_units)
+        warnings += ambiguous
     experiment = Experiment(
         treated,
         outcomes,
         max_outcome,
-        design,
+        assignment,
         network,
         covariates,
-        missing,
-        tuple(cautions),
+        unobserved,
+        tuple(warnings),
+        subgroup,
         given_outcomes=None if outcomes is given else given,
+        missing_policy=missing,
+        index=next((i for i in map(index_of, columns.values()) if i is not None), None),
+        strata=blocks,
+        clusters=groups,
     )
     if 0 < experiment.observed_total < SMALLEST_TOTAL:
         raise ValueError(

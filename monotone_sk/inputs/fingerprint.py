@@ -12,7 +12,7 @@ import numpy as np
 from .._typing import Array, BoolArray
 from ..tables.numbers import read_numbers
 from .experiment import Experiment, total_of
-from .values import read_treatment, split_gaps, view_amounts
+from .values import read_treatment, split_missing, view_amounts
 
 _MOST_SAMPLED = 8192
 
@@ -50,7 +50,7 @@ class Fingerprint:
         treated = read_treatment(X)
         if len(treated) != self.n_units or np.count_nonzero(treated) != self.n_treated:
             return False
-        values, missing = split_gaps(read_numbers("Y", Y, self.n_units))
+        values, missing = split_missing(read_numbers("Y", Y, self.n_units))
         if (0 if missing is None else np.count_nonzero(missing)) != self.n_missing:
             return False
         outcomes = view_amounts("Y", values, self.n_units)

@@ -10,7 +10,6 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray
-from ..exceptions import BoundWarning
 from ..tables.columns import locate, refuse_missing
 from ..tables.missing import find_missing
 from ..tables.numbers import read_numbers
@@ -18,13 +17,7 @@ from ..tables.wording import show, show_some
 
 LARGEST_OUTCOME = 2**53
 """Beyond this, floating point cannot tell neighbouring integers apart."""
-_GAP_CODES = sorted(
-    int(code)
-    for n in range(1, 9)
-    for code in ("7" * n + "7", "8" * n + "8", "9" * n + "7", "9" * n + "8", "9" * n + "9")
-)
-"""What surveys write for "missing", "refused" and "don't know": 77, 88, 97 to 99, and longer."""
-_GAP_ADVICE = (
+CODE_ADVICE = (
     'Replace any code for "missing" with NaN, and give the bound missing="worst" or '
     'missing="unaffected"'
 )
@@ -59,13 +52,31 @@ def read_treatment(X: Any) -> BoolArray:
     )
 
 
+def read_subgroup(subgroup: Any, n_units: int) -> BoolArray | None:
+    """Whether the claim covers each unit, or None if it covers all."""
+    if subgroup is None:
+        return None
+    values = read_numbers("subgroup", subgroup, n_units)
+    if (members := _as_binary(values)) is None:
+        refuse_missing("subgroup", subgroup, find_missing(values))
+        raise ValueError(
+            "subgroup must be True or False for each unit, but its values are "
+            f"{show_some(np.unique(values), 8)}. Pass a comparison, such as table['age'] >= 65."
+        )
+    if not members.any():
+        raise ValueError(
+            "subgroup is empty: it is False for every unit. Check the comparison that made it."
+        )
+    return None if members.all() else members
+
+
 def read_outcomes(
     Y: Any, n_units: int, *, binary: bool, allows_missing: bool
 ) -> tuple[Array, BoolArray | None]:
     """The outcomes, with 0 where one is missing, and those places if there are any."""
     values, missing = read_numbers("Y", Y, n_units), None
     if allows_missing:
-        values, missing = split_gaps(values)
+        values, missing = split_missing(values)
     if not binary:
         _check_amounts("Y", Y, values)
         return _widened(values), missing
@@ -75,7 +86,7 @@ def read_outcomes(
     return outcomes, missing
 
 
-def split_gaps(values: Array) -> tuple[Array, BoolArray | None]:
+def split_missing(values: Array) -> tuple[Array, BoolArray | None]:
     """The numbers with 0 in place of each NaN, and those places if there are any."""
     if values.dtype.kind != "f" or not (missing := np.isnan(values)).any():
         return values, None
@@ -93,7 +104,7 @@ def _refuse_as_binary(Y: Any, values: Array, missing: BoolArray | None) -> NoRet
         "yes>: 1, <the one that means no>: 0}), which leaves any other code missing. "
     )
     if len(levels) > 8:
-        advice = f"{_GAP_ADVICE}. "
+        advice = f"{CODE_ADVICE}. "
     if levels[0] < 0:
         advice += "Amounts must be shifted first, so that the lowest possible one is 0. "
     raise ValueError(
@@ -103,28 +114,6 @@ def _refuse_as_binary(Y: Any, values: Array, missing: BoolArray | None) -> NoRet
         "count or amount, use MartingaleBound(clip=) with the most that one should count for, "
         "MartingaleBound with fit(..., max_outcome=), or TTestBound."
     )
-
-
-def code_doubts(outcomes: Array, caps: FloatArray | None) -> list[BoundWarning]:
-    """Warn if the largest amount is a code such as 99, far above all the others."""
-    if outcomes.dtype == bool or caps is not None:
-        return []
-    top = outcomes.max()
-    if top not in _GAP_CODES:
-        return []
-    for rows in (outcomes[:1024], outcomes):  # The first rows settle most tables, and cost little.
-        far = rows >= top / 3
-        if not np.isin(rows[far], _GAP_CODES).all():
-            return []
-    if not outcomes.any(where=~far):
-        return []
-    return [
-        BoundWarning(
-            f"Y is {top:g} in {np.count_nonzero(outcomes == top):,} row(s), far above its other "
-            f"values, like a code and not an amount. The bound may then be too large. "
-            f"{_GAP_ADVICE}. If the amounts are real, say so with max_outcome=."
-        )
-    ]
 
 
 def read_amounts(name: str, column: Any, n_units: int | None) -> Array:
@@ -173,7 +162,7 @@ def read_max_outcome(max_outcome: Any, outcomes: Array, Y: Any) -> tuple[FloatAr
         first = np.argmax(above)
         raise ValueError(
             f"Y is above max_outcome {locate(Y, above)}; the first is {show(outcomes[first])} "
-            f"against {show(np.broadcast_to(given, above.shape)[first])}. {_GAP_ADVICE}. "
+            f"against {show(np.broadcast_to(given, above.shape)[first])}. {CODE_ADVICE}. "
             "Otherwise make max_outcome the most that an outcome could be under any treatment."
         )
     raised = np.where(rounded_down, outcomes, caps)
@@ -211,7 +200,7 @@ def _check_amounts(name: str, column: Any, values: Array) -> None:
         advice = "Correct those cells"
         if name == "Y":
             advice = (
-                f"{_GAP_ADVICE}. If the amounts are real, shift the scale so that the lowest "
+                f"{CODE_ADVICE}. If the amounts are real, shift the scale so that the lowest "
                 "possible outcome is 0"
             )
         raise ValueError(

@@ -12,7 +12,7 @@ from monotone_sk import (
     TTestBound,
     TwoStageBound,
 )
-from monotone_sk.bounds.missing import attrition_doubts
+from monotone_sk.diagnostics.balance import attrition_warnings
 from monotone_sk.inputs.experiment import read_experiment
 
 N = 600
@@ -33,7 +33,7 @@ def unaffected(bound):
 
 def doubts(X, missing, **design):
     Y = np.where(missing, np.nan, 0)
-    return attrition_doubts(read_experiment(X, Y, allows_missing=True, **design))
+    return attrition_warnings(read_experiment(X, Y, missing="unaffected", **design))
 
 
 def draw(rng, kind):

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from monotone_sk import BoundWarning, HypergeometricBound, TTestBound
+from monotone_sk.diagnostics import diagnose
 from monotone_sk.inputs.experiment import read_experiment
 
 from ..inputs.trial import about, make_table
@@ -27,9 +28,8 @@ PANELS = {
 }
 
 
-def doubts(table, **data):
-    cautions = read_experiment(table["treated"], table["bought"], **data).cautions
-    return [str(caution) for caution in cautions]
+def warned(table, **data):
+    return list(map(str, diagnose(read_experiment(table["treated"], table["bought"], **data))))
 
 
 @pytest.mark.parametrize("table", PANELS.values(), ids=PANELS)
@@ -49,24 +49,24 @@ def test_a_panel_warns_until_its_advice_is_followed(table):
 
 def test_wider_clusters_cover_a_panel_and_narrower_ones_do_not():
     table = LONG.assign(treated=LONG["treated"].to_numpy()[LONG.index // 2 * 12])
-    assert not doubts(table, clusters=table.index // 2)
-    assert doubts(LONG, clusters=np.arange(360) // 2)
+    assert not warned(table, clusters=table.index // 2)
+    assert warned(LONG, clusters=np.arange(360) // 2)
 
 
 def test_the_index_may_be_on_another_column():
     table = PANELS["unbalanced"]
-    assert doubts({"treated": table["treated"].to_numpy(), "bought": table["bought"]})
+    assert warned({"treated": table["treated"].to_numpy(), "bought": table["bought"]})
 
 
 def test_a_panel_under_strata_or_coin_flips():
-    assert doubts(WAVES, strata=np.arange(360) // 60)
-    assert doubts(LONG, probabilities=0.5)
+    assert warned(WAVES, strata=np.arange(360) // 60)
+    assert warned(LONG, probabilities=0.5)
 
 
 def test_a_large_panel_is_sampled():
     table = pd.concat([make_table(n=100_000)] * 2).sample(frac=1, random_state=0)
-    assert doubts(table)
-    assert not doubts(pd.concat([make_table(seed, 100_000) for seed in (0, 1)]))
+    assert warned(table)
+    assert not warned(pd.concat([make_table(seed, 100_000) for seed in (0, 1)]))
 
 
 @pytest.mark.parametrize("sizes", [(60, 60), (200, 208), (40, 90, 300), (8,) * 30])
@@ -76,19 +76,19 @@ def test_stacked_files_are_no_panel(sizes, sort):
     if sort:
         files = [file.sort_values("treated", ignore_index=True) for file in files]
     strata = np.repeat(range(len(sizes)), sizes) if len(sizes) > 3 else None
-    assert not doubts(pd.concat(files), strata=strata)
-    assert not doubts(pd.concat(files, keys=range(len(files))), strata=strata)
+    assert not warned(pd.concat(files), strata=strata)
+    assert not warned(pd.concat(files, keys=range(len(files))), strata=strata)
 
 
 def test_other_repeated_labels_are_no_panel():
     table = make_table()
     arms = [arm.reset_index(drop=True) for _, arm in table.groupby("treated")]
-    assert not doubts(pd.concat(arms))
-    assert not doubts(pd.concat(arms, keys=["control", "treated"]))
+    assert not warned(pd.concat(arms))
+    assert not warned(pd.concat(arms, keys=["control", "treated"]))
     by_town = table.set_axis(table.index // 24)
-    assert not doubts(by_town)
-    assert not doubts(by_town.sort_values("treated"))
-    assert not doubts(table.set_axis([None] * 120 + ["a"] * 120))
+    assert not warned(by_town)
+    assert not warned(by_town.sort_values("treated"))
+    assert not warned(table.set_axis([None] * 120 + ["a"] * 120))
 
 
 @pytest.mark.parametrize("form", [np.array, list, pl.Series, pd.Series])
@@ -107,9 +107,9 @@ def test_orderly_rows_are_no_panel():
     sizes = np.random.default_rng(0).choice([4, 8, 12, 16], 50)
     block = np.repeat(np.arange(50), sizes)
     treated = np.concatenate([np.arange(size) < size // 2 for size in sizes])
-    assert not doubts({"treated": treated, "bought": treated}, strata=block)
+    assert not warned({"treated": treated, "bought": treated}, strata=block)
     for treated in np.arange(600) % 2, np.arange(600) % 4 < 2, np.arange(600) < 300:
-        assert not doubts({"treated": treated, "bought": treated})
+        assert not warned({"treated": treated, "bought": treated})
 
 
 @pytest.mark.parametrize(("share", "most_rows"), [(0.5, 9), (0.1, 9), (0.5, 3)])
@@ -118,10 +118,10 @@ def test_a_merge_that_repeats_units_unevenly(share, most_rows):
     unit = np.repeat(np.arange(400), rng.integers(1, most_rows + 1, 400))
     treated = (rng.permutation(400) < 400 * share)[unit]
     table = {"treated": treated, "bought": (rng.random(400) < 0.3)[unit]}
-    [warning] = doubts(table)
+    [warning] = warned(table)
     assert "from row to row" in warning
     assert "clusters=" in warning
-    assert not doubts(table, clusters=unit)
+    assert not warned(table, clusters=unit)
 
 
 @pytest.mark.parametrize("n", [200, 3000])
@@ -132,4 +132,4 @@ def test_a_table_sorted_after_the_lottery_is_no_panel(n):
     even, uneven = np.arange(n) // 10, np.repeat(np.arange(n), rng.integers(5, 60, n))[:n]
     for keys in [spent], [spent > 1], [treated, even], [treated, uneven]:
         order = np.lexsort(keys)
-        assert not doubts({"treated": treated[order], "bought": spent[order] > 1})
+        assert not warned({"treated": treated[order], "bought": spent[order] > 1})

@@ -10,7 +10,7 @@ import pytest
 
 from monotone_sk import BoundSearch, BoundWarning, ExposureBound, Network, SpilloverBound
 from monotone_sk.diagnostics import ties
-from monotone_sk.diagnostics.ties import group_doubts, tie_doubts
+from monotone_sk.diagnostics.ties import group_warnings, tie_warnings
 from monotone_sk.inputs.assignment import read_design
 
 from .. import datasets
@@ -55,7 +55,7 @@ DESIGNS = {
 
 
 def follows(design, network, d_max=1):
-    return bool(tie_doubts(design, lambda units: network.neighbourhoods(d_max, units)))
+    return bool(tie_warnings(design, lambda units: network.neighbourhoods(d_max, units)))
 
 
 @pytest.mark.parametrize("draw", DESIGNS.values(), ids=DESIGNS)
@@ -80,7 +80,7 @@ def test_false_alarms_are_within_the_level_over_every_assignment(monkeypatch):
     monkeypatch.setattr(ties, "FALSE_ALARM", 0.1)
     near = Network.from_groups(np.arange(15) // 3).neighbourhoods(1)
     alarms = [
-        bool(tie_doubts(read_design(np.isin(np.arange(15), winners)), near.take))
+        bool(tie_warnings(read_design(np.isin(np.arange(15), winners)), near.take))
         for winners in combinations(range(15), 3)
     ]
     assert 0 < np.mean(alarms) <= 0.05
@@ -162,9 +162,9 @@ def test_groups_that_share_an_arm():
     rng = np.random.default_rng(0)
     groups = rng.permutation(N)[:450].reshape(-1, 3)
     treated = lottery(rng, N, 300)
-    assert not group_doubts(read_design(treated), groups)
+    assert not group_warnings(read_design(treated), groups)
     treated[groups] = treated[groups[:, :1]]
-    assert "clusters=" in str(*group_doubts(read_design(treated), groups))
+    assert "clusters=" in str(*group_warnings(read_design(treated), groups))
 
 
 def test_a_search_gives_the_warning_once():

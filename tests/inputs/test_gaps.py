@@ -63,7 +63,7 @@ EVERY_COLUMN = pytest.mark.parametrize("column", COLUMNS.values(), ids=COLUMNS)
 @EVERY_COLUMN
 @pytest.mark.parametrize("binary", [True, False])
 def test_gaps_in_y_are_found(column, binary):
-    experiment = read_experiment(X, column, binary=binary, allows_missing=True)
+    experiment = read_experiment(X, column, binary=binary, missing="worst")
     assert experiment.missing.tolist() == GAPS
     assert experiment.outcomes.tolist() == filled(0)
 
@@ -72,7 +72,7 @@ def test_gaps_in_y_are_found(column, binary):
 @pytest.mark.parametrize("name", ["X", "strata", "clusters", "max_outcome", "probabilities"])
 def test_nothing_else_may_be_missing(column, name):
     with pytest.raises(ValueError, match=f"{name} has 2 missing values"):
-        read_experiment(**{"X": X, "Y": CELLS, name: column}, allows_missing=True)
+        read_experiment(**{"X": X, "Y": CELLS, name: column}, missing="worst")
 
 
 @pytest.mark.parametrize("binary", [True, False])
@@ -83,7 +83,7 @@ def test_nothing_else_may_be_missing(column, name):
 def test_what_is_no_gap(cell, words, binary):
     column = pd.Series([1, None, cell, 1, 0, 0], index=list("abcdef"))
     with pytest.raises(ValueError, match=f"{words}.*at index 'c'"):
-        read_experiment(X, column, binary=binary, allows_missing=True)
+        read_experiment(X, column, binary=binary, missing="worst")
 
 
 @pytest.mark.parametrize("missing", ["worst", "unaffected"])
@@ -125,7 +125,7 @@ def test_a_short_cap(cap):
 
 def test_half_precision_and_gaps():
     amounts = np.array(filled(np.nan), dtype=np.float16) * np.float16(0.3)
-    experiment = read_experiment(X, amounts, max_outcome=0.3, binary=False, allows_missing=True)
+    experiment = read_experiment(X, amounts, max_outcome=0.3, binary=False, missing="worst")
     assert experiment.outcomes.tolist() == [0.3, 0, 0, 0.3, 0, 0]
 
 

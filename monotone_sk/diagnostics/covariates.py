@@ -8,11 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 from scipy.special import betainc
 
-from ..._typing import Array, BoolArray, FloatArray, IntArray
-from ...design import Assignment
-from ...exceptions import BoundWarning
-from ...tables.wording import show_some
-from .columns import Column, Covariates, totals_of
+from .._typing import Array, BoolArray, FloatArray, IntArray
+from ..design import Assignment
+from ..exceptions import BoundWarning
+from ..inputs.covariates import Column, Covariates, totals_of
+from ..inputs.experiment import Experiment
+from ..tables.wording import show_some
 
 FALSE_ALARMS = 1e-3
 """At most about this share of honest lotteries is taken for imbalanced."""
@@ -24,7 +25,17 @@ _FIRST_LOOK = 2000
 _ADVICE = "Pass only columns that were fixed before treatment was assigned."
 
 
-def treatment_doubts(
+def covariate_warnings(experiment: Experiment) -> list[BoundWarning]:
+    """Refuse covariates that are the treatment or the outcome, and warn of those near one."""
+    covariates, design = experiment.covariates, experiment.design
+    if covariates is None or not covariates.columns:
+        return []
+    jointly = _treatment_warnings(covariates, experiment.treated, design)
+    found = _outcome_warnings(covariates, experiment.outcomes, experiment.missing, design)
+    return found + (_imbalance_warnings(covariates, design) or jointly)
+
+
+def _treatment_warnings(
     covariates: Covariates, treated: BoolArray, design: Assignment
 ) -> list[BoundWarning]:
     """Refuse columns that add up to the treatment, and warn of those that nearly do."""
@@ -44,7 +55,7 @@ def treatment_doubts(
     ]
 
 
-def outcome_doubts(
+def _outcome_warnings(
     covariates: Covariates, outcomes: Array, missing: BoolArray | None, design: Assignment
 ) -> list[BoundWarning]:
     """Refuse columns that are the outcome in another form, and warn of those cut from it."""
@@ -87,7 +98,7 @@ def outcome_doubts(
     ]
 
 
-def imbalance_doubts(covariates: Covariates, design: Assignment) -> list[BoundWarning]:
+def _imbalance_warnings(covariates: Covariates, design: Assignment) -> list[BoundWarning]:
     """Warn of columns on which the arms differ more than the lottery allows.
 
     The limit is Bernstein's, with the lottery's own variance, so rare categories do not trip it.

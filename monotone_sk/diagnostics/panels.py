@@ -10,10 +10,10 @@ import numpy as np
 
 from .._typing import BoolArray, IntArray
 from ..design import Assignment
-from ..diagnostics.ties import shares_arms
 from ..exceptions import BoundWarning
-from ..tables.columns import index_of
+from ..inputs.experiment import Experiment
 from ..tables.wording import show
+from .ties import shares_arms
 
 _FEWEST_LABELS = 5
 """Fewer are likely to name the arms, or the files that they came in."""
@@ -28,10 +28,10 @@ _ADVICE = (
 )
 
 
-def panel_doubts(treated: BoolArray, design: Assignment, *columns: Any) -> list[BoundWarning]:
-    """Warn if the index of these columns, or the order of the rows, shows undeclared clusters."""
-    index = next((index for index in map(index_of, columns) if index is not None), None)
-    for where, labels in _levels(index):
+def panel_warnings(experiment: Experiment) -> list[BoundWarning]:
+    """Warn if the index, or the order of the rows, shows undeclared clusters."""
+    treated, design = experiment.treated, experiment.design
+    for where, labels in _levels(experiment.index):
         if (example := _shared_label(labels, treated, design)) is not None:
             return [
                 BoundWarning(

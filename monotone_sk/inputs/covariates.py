@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -9,18 +10,17 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from ..._typing import IntArray
-from ...design import Assignment
-from ...exceptions import BoundWarning, TooLargeError
-from ...tables.cells import as_series, to_array
-from ...tables.columns import locate, read_column
-from ...tables.frames import column_names, columns_of, is_frame, refuse_lazy
-from ...tables.labels import factorize
-from ...tables.missing import find_missing
-from ...tables.numbers import read_numbers
-from ...tables.text import are_numbers
-from ...tables.wording import show
-from .columns import Column, Covariates
+from .._typing import Array, FloatArray, IntArray
+from ..design import Assignment
+from ..exceptions import BoundWarning, TooLargeError
+from ..tables.cells import as_series, to_array
+from ..tables.columns import locate, read_column
+from ..tables.frames import column_names, columns_of, is_frame, refuse_lazy
+from ..tables.labels import factorize
+from ..tables.missing import find_missing
+from ..tables.numbers import read_numbers
+from ..tables.text import are_numbers
+from ..tables.wording import show
 
 MAX_COLUMNS = 1000
 MAX_CELLS = 10**8
@@ -29,7 +29,59 @@ _ROUNDING = 1e-12
 _FEW_LEVELS = 12
 
 
-def read_columns(
+@dataclass(frozen=True)
+class Column:
+    """One covariate: floats, or the numbers of its categories."""
+
+    name: Any
+    values: Array
+    n_levels: int = 0
+    """0 for floats."""
+
+    @property
+    def width(self) -> int:
+        """How many columns of the regression it makes."""
+        return self.n_levels or 1
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """The columns that can matter, with a row for each unit. Categories are not yet expanded."""
+
+    columns: tuple[Column, ...]
+    names: tuple[Any, ...]
+    """Of all the columns that were passed."""
+
+    def among(self, rows: IntArray) -> Covariates:
+        """These rows alone."""
+        columns = (Column(c.name, c.values[rows], c.n_levels) for c in self.columns)
+        return Covariates(tuple(columns), self.names)
+
+    def totals(self, design: Assignment) -> FloatArray:
+        """A row for each cluster: its centred size, and the `totals_of` each column."""
+        table = np.empty((design.n_clusters, 1 + sum(column.width for column in self.columns)))
+        sizes = np.ones(1) if design.cluster is None else np.bincount(design.cluster)
+        table[:, 0], start = sizes - sizes.mean(), 1
+        for column in self.columns:
+            table[:, start : start + column.width] = totals_of(column, design)
+            start += column.width
+        return table
+
+
+def totals_of(column: Column, design: Assignment) -> FloatArray:
+    """Each cluster's sum of the centred column, or of each category's centred indicator."""
+    if not column.n_levels:
+        centred = column.values - column.values.mean()
+        totals = design.cluster_totals(centred)
+        # What is left of a sum that cancels must not pass for a covariate.
+        return totals[:, None] * (np.abs(totals).max() > 1e-9 * np.abs(centred).max())
+    cell = design.to_units(np.arange(design.n_clusters)) * column.n_levels + column.values
+    counts = np.bincount(cell, minlength=design.n_clusters * column.n_levels)
+    counts = counts.reshape(design.n_clusters, column.n_levels)
+    return counts - np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(cell)
+
+
+def read_covariates(
     covariates: Any, design: Assignment, n_units: int
 ) -> tuple[Covariates, list[BoundWarning]]:
     """Check each column by itself, and leave out those that the strata already account for.

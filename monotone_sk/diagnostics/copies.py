@@ -6,26 +6,26 @@ from itertools import product
 
 import numpy as np
 
-from .._typing import Array, BoolArray
-from ..design import Assignment
+from .._typing import Array
 from ..exceptions import BoundWarning
-from ..network import Network, unit_columns
+from ..inputs.experiment import Experiment
+from ..network import unit_columns
 
 _SUSPECT, _CERTAIN = 8, 20
 """Among fewer draws, a match is no surprise; or it may still be chance."""
 _SAMPLE = 64
 
 
-def check_copies(
-    network: Network,
-    treated: BoolArray,
-    outcomes: Array,
-    missing: BoolArray | None,
-    design: Assignment,
-) -> list[BoundWarning]:
+def copy_warnings(experiment: Experiment) -> list[BoundWarning]:
     """Raise if a column of the graph is X or Y, or warn if the experiment is too small to tell."""
-    roles = ("treatment", treated, None), ("outcome", outcomes, missing)
-    doubts = []
+    network, design = experiment.network, experiment.design
+    if network is None:
+        return []
+    roles = (
+        ("treatment", experiment.treated, None),
+        ("outcome", experiment.outcomes, experiment.missing),
+    )
+    found = []
     for (name, column), (meaning, values, gaps) in product(unit_columns(network), roles):
         if network.tie_columns:
             gaps = np.isnan(column) if gaps is None else np.isnan(column) | gaps
@@ -42,8 +42,8 @@ def check_copies(
         n_unusual = len(values) - np.unique(values, return_counts=True)[1].max()
         if n_draws >= _CERTAIN and n_unusual > 1:
             raise ValueError(problem)
-        doubts.append(BoundWarning(f"{problem} With so few draws, the match may be chance."))
-    return doubts[:1]
+        found.append(BoundWarning(f"{problem} With so few draws, the match may be chance."))
+    return found[:1]
 
 
 def is_recoding(column: Array, values: Array) -> bool:

@@ -7,9 +7,10 @@ import polars as pl
 import pytest
 
 from monotone_sk import BoundWarning, MartingaleBound, Network, SpilloverBound
+from monotone_sk.diagnostics import diagnose
 from monotone_sk.inputs.experiment import read_experiment
 
-from .trial import N, make_table
+from ..inputs.trial import N, make_table
 
 TABLE = make_table()
 UNIT = np.arange(N)
@@ -27,7 +28,8 @@ COLUMNS = pytest.mark.parametrize(
 
 def read(graph, outcome="bought", table=TABLE, **data):
     columns = table["treated"], table[outcome]
-    return read_experiment(*columns, graph, needs_graph=True, binary=outcome == "bought", **data)
+    binary = outcome == "bought"
+    return diagnose(read_experiment(*columns, graph, needs_graph=True, binary=binary, **data))
 
 
 @COLUMNS
@@ -64,7 +66,7 @@ def test_a_column_of_ties(column, meaning, shift):
     ]:
         with pytest.raises(ValueError, match=f"column.* of graph is the {meaning}"):
             read(graph)
-    assert not read(Network.from_nominations(friends)).cautions
+    assert not read(Network.from_nominations(friends))
 
 
 @pytest.mark.parametrize("recode", [np.log1p, np.negative, lambda v: v / 7])
@@ -83,9 +85,7 @@ def test_amounts_as_ties():
 def test_gaps_do_not_hide_the_outcome():
     table = TABLE.assign(bought=TABLE["bought"].mask(UNIT % 7 == 0))
     with pytest.raises(ValueError, match="is the outcome"):
-        read(
-            table[["x", "y"]].assign(z=table["bought"].fillna(-9)), table=table, allows_missing=True
-        )
+        read(table[["x", "y"]].assign(z=table["bought"].fillna(-9)), table=table, missing="worst")
 
 
 def test_a_rare_arm():
@@ -104,10 +104,10 @@ def test_the_advice_gives_the_bound_of_the_true_map():
 
 
 def test_honest_columns_are_quiet():
-    assert not read(TABLE[["x", "y"]].assign(z=UNIT % 2)).cautions
-    assert not read(TABLE[["x", "y"]].assign(z=0), table=TABLE.assign(bought=0)).cautions
+    assert not read(TABLE[["x", "y"]].assign(z=UNIT % 2))
+    assert not read(TABLE[["x", "y"]].assign(z=0), table=TABLE.assign(bought=0))
     for graph in nx.star_graph(N - 1), nx.complete_graph(N), Network.from_groups(UNIT % 2):
-        assert not read(graph).cautions
+        assert not read(graph)
 
 
 def test_outcomes_may_follow_the_groups():
@@ -115,7 +115,7 @@ def test_outcomes_may_follow_the_groups():
     rng, home = np.random.default_rng(0), UNIT // 12
     for groups, amounts in (home, rng.random(20)[home]), (UNIT // 120, rng.random(N) + UNIT // 120):
         table = TABLE.assign(visits=amounts)
-        assert not read(Network.from_groups(groups), "visits", table).cautions
+        assert not read(Network.from_groups(groups), "visits", table)
 
 
 def test_few_draws_may_match_by_chance():
@@ -123,6 +123,4 @@ def test_few_draws_may_match_by_chance():
     with pytest.warns(BoundWarning, match="'y' of graph is the treatment.*may be chance"):
         SpilloverBound().fit(street["y"], street["x"] == 0, street)
     town = UNIT // 120
-    assert not read(
-        Network.from_groups(town), table=TABLE.assign(treated=town), clusters=town
-    ).cautions
+    assert not read(Network.from_groups(town), table=TABLE.assign(treated=town), clusters=town)
