@@ -167,7 +167,7 @@ def read_experiment(
     else:
         assignment = read_coin_flips(treated, probabilities, blocks, groups)
     network = read_graph(graph, X, Y, n_units) if needs_graph else None
-    warnings = [] if network is None else list(network.warnings)
+    warnings = [] if network is None else list(network.cautions)
     if covariates is not None:
         covariates, ambiguous = read_covariates(covariates, assignment, n_units)
         warnings += ambiguous
