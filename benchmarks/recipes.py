@@ -1,4 +1,4 @@
-"""The table of recipes in docs/designs.md: three real trials, each under two bounds."""
+"""The table of recipes in docs/guide/designs.md: three real trials, each under two bounds."""
 
 import sys
 

@@ -49,7 +49,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = pages.PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in pages.PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in pages.PAGES[1:] if f"/{page.name})" not in readme] == []
 
 
 def test_the_reference_has_every_public_name_and_every_parameter_of_a_bound():

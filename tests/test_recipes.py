@@ -18,7 +18,9 @@ def test_the_table_of_recipes(position):
     file = list(recipes.RECIPES)[position]
     if not (DATA / file).exists():
         pytest.skip(f"{file} is not under MONOTONE_SK_DATA")
-    page = (pages.ROOT / "docs" / "designs.md").read_text(encoding="utf-8").replace(",", "")
+    page = (
+        (pages.ROOT / "docs" / "guide" / "designs.md").read_text(encoding="utf-8").replace(",", "")
+    )
     for name, (by_t, by_martingale) in recipes.table_of(file).items():
         shown = re.search(rf"\| {name.replace(',', '')} \| (\d+) \| (\d+) \|", page)
         assert by_t == int(shown[1])

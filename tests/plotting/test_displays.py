@@ -35,7 +35,7 @@ from monotone_sk.plotting import (
 )
 
 from .. import cases, oracles
-from .network.oracle import euclidean, haversine
+from ..network.oracle import euclidean, haversine
 
 matplotlib = pytest.importorskip("matplotlib")
 pd = pytest.importorskip("pandas")

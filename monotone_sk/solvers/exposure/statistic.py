@@ -1,4 +1,4 @@
-"""The exposure statistic under a design, and its calibrations. docs/exposure.md derives them.
+"""The exposure statistic and its calibrations, which docs/theory/exposure.md derives.
 
 Z_i = 1 when no cluster in i's neighbourhood is assigned, and π_i = P(Z_i = 1). The excess is
 S = Σ (θ_i − θ̄)(π_i − Z_i), and its variance is taken as cᵀVc with c = θ − θ̄.
