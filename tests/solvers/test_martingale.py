@@ -178,9 +178,9 @@ def test_a_part_of_the_units_stakes_what_it_does_in_the_whole(shape, monkeypatch
     design, _, near = random_design(rng, *shape)
     reach, revealed = csr_array(near * 1.0), reveal(design, rng.permutation(design.n_clusters))
     whole = dense_stakes(staking.plan_bets(reach, design, 0.5), revealed)
-    median = np.median(staking.degrees(reach, design))
+    median = np.median(staking.Planner(design).degrees(reach))
     for units in np.array_split(rng.permutation(70), 3):
-        bets = staking.plan_bets(reach[units], design, 0.5, units=units, median_degree=median)
+        (bets,) = staking.Planner(design).plan(reach[units], [0.5], units, median)
         assert np.array_equal(dense_stakes(bets, revealed), whole[:, units])
 
 

@@ -62,7 +62,7 @@ def build_criterion(
     boldness: float | None = None,
 ) -> Criterion:
     """The test of 0 ≤ θ ≤ ``sizes``. They decide which stakes are kept, and nothing else."""
-    enough = _enough_orders(len(caps) if reach is None else reach.nnz, design)
+    enough = enough_orders(len(caps) if reach is None else reach.nnz, design)
     n_orders = n_orders or enough
     free = sizes > 0
     n_kept = int(np.count_nonzero(free) if reach is None else np.diff(reach.indptr)[free].sum())
@@ -81,7 +81,7 @@ def build_criterion(
     return Criterion(matrix, cells_of(float(caps.sum()) or 1.0, zero_one, pilot, alpha))
 
 
-def _enough_orders(n_entries: int, design: Assignment) -> int:
+def enough_orders(n_entries: int, design: Assignment) -> int:
     """As many pairs of orders as are cheap. Thin strata need one, for their forced assignments."""
     n_orders = min(_ENTRIES_FOR_ALL_ORDERS // n_entries // 2 * 2, MOST_ORDERS)
     return max(n_orders, 2 if has_thin_strata(design) else 1)

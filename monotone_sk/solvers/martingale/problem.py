@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -41,6 +42,10 @@ class Problem:
 
     def solve(self, criterion: Criterion) -> Effect:
         """The least effect that the test accepts, or a floor under it."""
+        return self.solve_with(partial(invert, criterion))
+
+    def solve_with(self, inversion: Callable[[FeasibleSet], tuple[float, BoolArray]]) -> Effect:
+        """`solve`, with anything that does the work of `invert`."""
         observed = np.ones(len(self.outcomes), bool) if self.missing is None else ~self.missing
         free, counted = self.sizes > 0, observed.copy()
         harmable = np.flatnonzero(self.outcomes == 0) if self.max_harmed else np.zeros(0, int)
@@ -52,7 +57,7 @@ class Problem:
             counted[harmable] = False
         box = FeasibleSet(self.sizes[free], counted[free], harmable, self.max_harmed, self.binary)
         with np.errstate(all="ignore"):  # What is not finite is accepted.
-            bound, worst_case = invert(criterion, box)
+            bound, worst_case = inversion(box)
 
         total = float(self.outcomes.sum(where=observed))
         lower_bound = total - bound - surcharge

@@ -7,8 +7,9 @@ the graph alone. Every constant here affects power only.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -58,45 +59,59 @@ def default_boldness(design: Scheme) -> float:
     return float(WEALTH_VARIANCE * (design.n_clusters / 1e4) ** GROWTH)
 
 
-def degrees(reach: csr_array, design: Scheme, units: IntArray | slice = ALL) -> FloatArray:
-    """How many clusters each row can bet on, besides its own. Arguments are as in `plan_bets`."""
-    random = (design.chance > 0) & (design.chance < 1)
-    return reach @ random.astype(float) - design.to_units(random)[units]
+class Planner:
+    """Plans the bets of all units, or of a part of them at a time.
 
-
-def plan_bets(
-    reach: csr_array | None,
-    design: Scheme,
-    boldness: float | None = None,
-    *,
-    units: IntArray | slice = ALL,
-    median_degree: float | None = None,
-) -> Bets:
-    """``reach`` has a row for each unit, with a 1 for each cluster near it, its own included.
-
-    ``boldness`` is the variance of a unit's wealth. To plan for a part of the experiment, name the
-    ``units`` of the rows, and give the median of `degrees` over all units. The result, and the
-    `stakes` that follow from it, then number the units by row.
+    ``reach`` has a row for each of ``units``, with a 1 for each cluster near it, its own included.
     """
-    own_cluster = design.to_units(np.arange(design.n_clusters))[units]
-    most_price = _most_price(design)
-    if reach is None:
-        starts = range(0, len(own_cluster), _BLOCK_ENTRIES)
-        rows = np.split(np.arange(len(own_cluster)), starts[1:])
-        blocks = list(map(Block, rows, np.split(own_cluster[:, np.newaxis], starts[1:])))
-        zeros, ones = (np.broadcast_to(value, len(own_cluster)) for value in (0.0, 1.0))
-        return Bets(blocks, own_cluster, most_price, zeros, ones, np.inf)
 
-    odds = _variances(design.chance, most_price)
-    degree = degrees(reach, design, units)
-    bettable = np.maximum(degree, 1)
-    mean_odds = np.maximum((reach @ odds - odds[own_cluster]) / bettable, 1e-300)
-    variance = default_boldness(design) if boldness is None else boldness
-    # With these shares, the wealth of a unit that never stopped would have about that variance.
-    share = np.sqrt(np.minimum(np.expm1(np.log1p(variance) / bettable) / mean_odds, 1))
-    median = float(np.median(degree)) if median_degree is None else median_degree
-    weight = np.minimum(1, max(HUB_DEGREE, median) / bettable) ** 2
-    return Bets(list(_blocks(reach)), own_cluster, most_price, share, weight, max(3 * variance, 12))
+    def __init__(self, design: Scheme) -> None:
+        self.own_cluster = design.to_units(np.arange(design.n_clusters))
+        self.most_price = _most_price(design)
+        self._odds = _variances(design.chance, self.most_price)
+        self._random = None if self._odds.all() else (self._odds > 0).astype(float)
+
+    def degrees(self, reach: csr_array, units: IntArray | slice = ALL) -> FloatArray:
+        """How many clusters each row can bet on, besides its own."""
+        if self._random is None:
+            return np.diff(reach.indptr) - 1.0
+        return reach @ self._random - self._random[self.own_cluster[units]]
+
+    def plan(
+        self,
+        reach: csr_array,
+        boldness: Sequence[float],
+        units: IntArray | slice = ALL,
+        median_degree: float | None = None,
+    ) -> list[Bets]:
+        """The bets for each variance of a unit's wealth. They number the units by row.
+
+        A part of the units needs the median of `degrees` over all of them.
+        """
+        own, degree = self.own_cluster[units], self.degrees(reach, units)
+        bettable = np.maximum(degree, 1)
+        mean_odds = np.maximum((reach @ self._odds - self._odds[own]) / bettable, 1e-300)
+        median = float(np.median(degree)) if median_degree is None else median_degree
+        weight = np.minimum(1, max(HUB_DEGREE, median) / bettable) ** 2
+        blocks, plans = list(_blocks(reach)), []
+        for variance in boldness:
+            # The wealth of a unit that never stopped would then have about that variance.
+            share = np.sqrt(np.minimum(np.expm1(np.log1p(variance) / bettable) / mean_odds, 1))
+            plans.append(Bets(blocks, own, self.most_price, share, weight, max(3 * variance, 12)))
+        return plans
+
+
+def plan_bets(reach: csr_array | None, design: Scheme, boldness: float | None = None) -> Bets:
+    """The bets of all units. With no ``reach``, each bets on its own cluster alone."""
+    if reach is not None:
+        variance = default_boldness(design) if boldness is None else boldness
+        return Planner(design).plan(reach, [variance])[0]
+    own_cluster = design.to_units(np.arange(design.n_clusters))
+    starts = range(0, len(own_cluster), _BLOCK_ENTRIES)
+    rows = np.split(np.arange(len(own_cluster)), starts[1:])
+    blocks = list(map(Block, rows, np.split(own_cluster[:, np.newaxis], starts[1:])))
+    zeros, ones = (np.broadcast_to(value, len(own_cluster)) for value in (0.0, 1.0))
+    return Bets(blocks, own_cluster, _most_price(design), zeros, ones, np.inf)
 
 
 def _most_price(design: Scheme) -> float:
@@ -119,59 +134,83 @@ def _price(chance: FloatArray, most: float) -> FloatArray:
 
 
 def _variances(chance: FloatArray, most: float) -> FloatArray:
-    """Of what that stake is_treated: the odds p/(1 − p), if the cap does not bind."""
+    """Of what that stake wins: the odds p/(1 − p), if the cap does not bind."""
     return _price(chance, most) ** 2 * chance * (1 - chance)
 
 
-def _blocks(reach: csr_array) -> Iterator[Block]:
-    sizes = np.diff(reach.indptr)
+def similar_rows(sizes: IntArray) -> Iterator[IntArray]:
+    """The units of each block, given how many clusters each unit has within reach."""
     kind = np.searchsorted(_WIDTHS, sizes).astype(np.uint8)
     by_kind = np.split(np.argsort(kind, kind="stable"), np.cumsum(np.bincount(kind))[:-1])
     for width, members in zip(_WIDTHS, by_kind, strict=False):
         step = max(_BLOCK_ENTRIES // width, 1)
         for start in range(0, len(members), step):
-            units = members[start : start + step]
-            slots = np.arange(sizes[units].max())
-            clusters = reach.indices.take(reach.indptr[units, np.newaxis] + slots, mode="clip")
-            clusters[slots >= sizes[units, np.newaxis]] = reach.shape[1]
-            yield Block(units, clusters)
+            yield members[start : start + step]
+
+
+def _blocks(reach: csr_array) -> Iterator[Block]:
+    sizes = np.diff(reach.indptr)
+    for units in similar_rows(sizes):
+        slots = np.arange(sizes[units].max())
+        clusters = reach.indices.take(reach.indptr[units, np.newaxis] + slots, mode="clip")
+        clusters[slots >= sizes[units, np.newaxis]] = reach.shape[1]
+        yield Block(units, clusters)
+
+
+@dataclass(frozen=True)
+class Game:
+    """One order of the clusters, on which any number of bets can be played."""
+
+    revealed: Reveal
+    most_price: float
+
+    def play(self, plans: Sequence[Bets], block: Block) -> tuple[IntArray, list[FloatArray]]:
+        """The turns at which each unit bets, and its stakes then under each of one planner's plans.
+
+        Each row's wealth is a running product of its own, so no stake depends on a later turn even
+        through rounding.
+        """
+        units = block.units
+        if block.clusters.shape[1] == 1:
+            turns = self.revealed.turn.take(block.clusters)
+            return turns, [_price(self.revealed.chance[turns], self.most_price) for _ in plans]
+        turns = self._turn_of.take(block.clusters)
+        turns.sort(axis=1)
+        own = turns == self._turn_of[plans[0].own_cluster[units], np.newaxis]
+        price, gain = np.moveaxis(self._terms.take(turns, axis=0), 2, 0)
+        found = []
+        for bets in plans:
+            share = np.where(own, 1, bets.share[units, np.newaxis])
+            wealth = np.ones(turns.shape)
+            # Wealth can overflow only after it has passed the limit, where it is not used.
+            with np.errstate(over="ignore", invalid="ignore"):
+                np.cumprod((1 + share * gain)[:, :-1], axis=1, out=wealth[:, 1:])
+            wealth[np.logical_or.accumulate(wealth >= bets.limit, axis=1)] = 0
+            found.append(wealth * share * price * bets.weight[units, np.newaxis])
+        return turns, found
+
+    @cached_property
+    def _turn_of(self) -> IntArray:
+        """For each cluster, and then for the padding."""
+        turn = self.revealed.turn
+        return np.append(turn, turn.dtype.type(len(turn)))
+
+    @cached_property
+    def _terms(self) -> FloatArray:
+        """For each turn, and then for the padding: the stake and the gain for a share of 1."""
+        chance = self.revealed.chance
+        price = _price(chance, self.most_price)
+        loss = np.minimum(self.most_price * (1 - chance), 1) * (price > 0)  # Never more than all.
+        terms = np.zeros((len(chance) + 1, 2))
+        terms[:-1, 0], terms[:-1, 1] = price, np.where(self.revealed.treated, -loss, price * chance)
+        return terms
 
 
 def stakes(
     bets: Bets, revealed: Reveal, blocks: list[Block]
 ) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
-    """For each block: its units, the turns at which each bets, and its stakes then.
-
-    Each row's wealth is a running product of its own, so no stake depends on a later turn even
-    through rounding.
-    """
-    turn_of, terms = revealed.turn, None
+    """For each block: its units, the turns at which each bets, and its stakes then."""
+    game = Game(revealed, bets.most_price)
     for block in blocks:
-        units = block.units
-        if block.clusters.shape[1] == 1:
-            turns = turn_of.take(block.clusters)
-            yield units, turns, _price(revealed.chance[turns], bets.most_price)
-            continue
-        if terms is None:
-            turn_of = np.append(turn_of, turn_of.dtype.type(len(turn_of)))
-            terms = _terms(revealed, bets.most_price)
-        turns = turn_of.take(block.clusters)
-        turns.sort(axis=1)
-        own = turns == turn_of[bets.own_cluster[units], np.newaxis]
-        share = np.where(own, 1, bets.share[units, np.newaxis])
-        price, gain = np.moveaxis(terms.take(turns, axis=0), 2, 0)
-        wealth = np.ones(turns.shape)
-        # Wealth can overflow only after it has passed the limit, where it is not used.
-        with np.errstate(over="ignore", invalid="ignore"):
-            np.cumprod((1 + share * gain)[:, :-1], axis=1, out=wealth[:, 1:])
-        wealth[np.logical_or.accumulate(wealth >= bets.limit, axis=1)] = 0
-        yield units, turns, wealth * share * price * bets.weight[units, np.newaxis]
-
-
-def _terms(revealed: Reveal, most_price: float) -> FloatArray:
-    """For each turn, and then for the padding: the stake and the gain for a share of 1."""
-    chance = revealed.chance
-    price = _price(chance, most_price)
-    loss = np.minimum(most_price * (1 - chance), 1) * (price > 0)  # Never more than all.
-    gain = np.where(revealed.treated, -loss, price * chance)
-    return np.vstack([np.column_stack([price, gain]), np.zeros(2)])
+        turns, (stake,) = game.play([bets], block)
+        yield block.units, turns, stake

@@ -7,13 +7,14 @@ correction.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._typing import FloatArray
+from ..._typing import FloatArray, IntArray
 from ...design import Assignment
-from .reveal import reveal_pilot
+from .reveal import Reveal, reveal_pilot
 from .stakes import Bets, Block, stakes
 
 N_ARCS = 65
@@ -54,34 +55,47 @@ class Cell:
 
 
 def pilot_moments(
-    bets: Bets,
-    design: Assignment,
-    caps: FloatArray,
-    n_replicates: int,
-    rng: np.random.Generator,
-    sampled: float = 1,
+    bets: Bets, design: Assignment, caps: FloatArray, n_replicates: int, rng: np.random.Generator
 ) -> PilotMoments:
-    """Bet on simulated assignments, with a sample of the units if they are many.
-
-    ``caps`` are those of the units in ``bets``, which are a random share ``sampled`` of all.
-    """
-    kept = min(_PILOT_ENTRIES / sum(block.clusters.size for block in bets.blocks), 1)
+    """Bet on simulated assignments, with a sample of the units if they are many."""
+    kept = pilot_share(sum(block.clusters.size for block in bets.blocks))
     sums = np.zeros(4)
     for _ in range(n_replicates):
         revealed = reveal_pilot(design, rng, ordered=bets.limit < np.inf)
-        load = np.zeros(design.n_clusters + 1)
-        for units, turns, stake in stakes(bets, revealed, _thinned(bets.blocks, kept, rng)):
-            stake *= caps[units, np.newaxis]
-            p = revealed.chance[np.minimum(turns, design.n_clusters - 1)]  # Padding has no stakes.
-            noise = stake * np.sqrt(p * (1 - p))
-            part = noise**2
-            sums[:3] += part.sum(), np.vdot(part, stake), np.vdot(part, p)
-            np.add.at(load, turns.ravel(), noise.ravel())
-        sums[3] += load @ load
+        played = stakes(bets, revealed, _thinned(bets.blocks, kept, rng))
+        add_replicate(sums, played, revealed, caps)
+    return moments_from(sums, n_replicates, kept)
+
+
+def pilot_share(n_entries: int) -> float:
+    """Each unit's chance of being in a replicate, when all units' blocks are this large."""
+    return min(_PILOT_ENTRIES / n_entries, 1)
+
+
+def add_replicate(
+    sums: FloatArray,
+    played: Iterable[tuple[IntArray, IntArray, FloatArray]],
+    revealed: Reveal,
+    caps: FloatArray,
+) -> None:
+    """Add the `stakes` of one simulated assignment to the four sums behind the moments."""
+    n_turns = len(revealed.chance)
+    load = np.zeros(n_turns + 1)
+    for units, turns, stake in played:
+        stake *= caps[units, np.newaxis]
+        p = revealed.chance[np.minimum(turns, n_turns - 1)]  # Padding has no stakes.
+        noise = stake * np.sqrt(p * (1 - p))
+        part = noise**2
+        sums[:3] += part.sum(), np.vdot(part, stake), np.vdot(part, p)
+        np.add.at(load, turns.ravel(), noise.ravel())
+    sums[3] += load @ load
+
+
+def moments_from(sums: FloatArray, n_replicates: int, kept: float) -> PilotMoments:
+    """The moments of all units, from the sums over a share ``kept`` of them."""
     squares, cubes, chances, together = sums
     if not squares > 1e-30:
         return PilotMoments(1.0, 1.0, 1.0, 0.5)
-    kept *= sampled
     # Thinning keeps a unit's own term with chance `kept`, and a pair's with its square.
     clumping = 1 + max(together / squares - 1, 0) / kept
     chance = np.clip(chances / squares, 1e-12, 1 - 1e-12)
