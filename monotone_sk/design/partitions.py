@@ -1,4 +1,4 @@
-"""Read the labels of strata and clusters, of any type. No treatment is needed."""
+"""Read strata, clusters and probabilities. No treatment is needed."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, IntArray
+from .._typing import Array, FloatArray, IntArray
+from ..tables.columns import locate, refuse_missing
 from ..tables.labels import factorize
 from ..tables.numbering import Labels
+from ..tables.numbers import read_numbers
 from ..tables.wording import show, show_some
 
 
@@ -49,6 +51,41 @@ def read_partitions(
             + with_warnings(groups)
         )
     return Labels(stratum, blocks.names, np.bincount(stratum), blocks.warnings), groups
+
+
+def read_probabilities(probabilities: Any, strata: Any, n_units: int) -> FloatArray:
+    """Each unit's chance under Bernoulli assignment. It may be the user's own array."""
+    if strata is not None:
+        raise ValueError(
+            "probabilities and strata declare two different designs. If a fixed number were "
+            "treated in each stratum, pass strata= alone. If each unit or cluster was assigned "
+            "independently, pass probabilities= alone."
+        )
+    if np.isscalar(probabilities) or getattr(probabilities, "ndim", None) == 0:
+        probabilities = np.full(n_units, probabilities)
+    chance = read_numbers("probabilities", probabilities, n_units).astype(float, copy=False)
+    if not (chance.min() >= 0 and chance.max() <= 1):
+        refuse_missing("probabilities", probabilities, np.isnan(chance))
+        outside = (chance < 0) | (chance > 1)
+        raise ValueError(
+            f"probabilities has {show_some(np.unique(chance[outside]))} "
+            f"({locate(probabilities, outside)}), but a chance is from 0 to 1, never negative. "
+            "Divide percentages by 100, and give the chance itself, not a weight."
+        )
+    return chance
+
+
+def chance_of_each(groups: Labels | None, per_unit: FloatArray) -> FloatArray:
+    """The probability that the members of each cluster share."""
+    if groups is None:
+        return per_unit
+    chance, mixed = value_of_each(groups, per_unit)
+    if mixed.size:
+        raise ValueError(
+            f"probabilities varies within cluster {show(groups.names[mixed[0]])}, but a "
+            "cluster is assigned as a whole. Give every member its cluster's chance."
+        )
+    return chance
 
 
 def value_of_each(groups: Labels, per_unit: Array) -> tuple[Array, IntArray]:

@@ -1,4 +1,4 @@
-"""Read the labels of strata and clusters, of any type, into a `Assignment`."""
+"""Check the treatment against the design that was declared, and make an `Assignment` of both."""
 
 from __future__ import annotations
 
@@ -10,7 +10,15 @@ import numpy as np
 
 from .._typing import BoolArray
 from ..design import Assignment
-from ..design.partitions import and_others, read_partitions, value_of_each, with_warnings
+from ..design.partitions import (
+    and_others,
+    chance_of_each,
+    read_partitions,
+    read_probabilities,
+    value_of_each,
+    with_warnings,
+)
+from ..tables.columns import locate
 from ..tables.numbering import Labels
 from ..tables.wording import show, show_some
 
@@ -29,7 +37,7 @@ def are_fractions(labels: Labels) -> bool:
 
 
 def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) -> Assignment:
-    """Check that ``treated`` could have come from the declared lottery, and describe both.
+    """Check that ``treated`` could have come from the declared randomization, and describe both.
 
     Examples
     --------
@@ -72,19 +80,32 @@ def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) ->
 
 def _in_place_of_strata(blocks: Labels, groups: Labels | None) -> str:
     if are_fractions(blocks):
-        return f"{AS_CHANCES}. If they are a measurement, pass the blocks that the lottery used."
+        return f"{AS_CHANCES}. If they are a measurement, pass the blocks of the randomization."
     if groups is not None or blocks.sizes.max() == 1 or len(blocks.sizes) == 2:
         return (
-            "Pass the blocks within which the lottery was run, or no strata if it was one "
-            f"lottery. {AS_CHANCES}."
+            "Pass the blocks within which treatment was randomized, or no strata for complete "
+            f"randomization. {AS_CHANCES}."
         )
     return "If whole groups were randomized, pass the labels as clusters= instead of strata=."
 
 
-def read_clusters(treated: BoolArray, clusters: Any) -> tuple[Labels | None, BoolArray]:
-    """The clusters of a design with no strata, and whether each was treated."""
+def read_bernoulli(
+    treated: BoolArray, probabilities: Any, strata: Any, clusters: Any
+) -> Assignment:
+    """Check that ``treated`` could have come from Bernoulli assignment, and describe both."""
+    chance = read_probabilities(probabilities, strata, len(treated))
+    if (impossible := chance == ~treated).any():
+        raise ValueError(
+            f"probabilities contradicts X {locate(probabilities, impossible)}: a unit with chance "
+            "0 is treated, or one with chance 1 is not. Give each unit's chance of treatment, "
+            "and let X be what was assigned, not what the units took up."
+        )
     _, groups = read_partitions(None, clusters, len(treated))
-    return groups, _assigned(treated, groups)
+    return replace(
+        Assignment.complete(_assigned(treated, groups)),
+        cluster=None if groups is None else groups.codes,
+        probabilities=chance_of_each(groups, chance),
+    )
 
 
 def _assigned(treated: BoolArray, groups: Labels | None) -> BoolArray:

@@ -15,8 +15,7 @@ from ..exceptions import BoundWarning
 from ..network import Network, restricted
 from ..tables.columns import check_same_index, index_of
 from ..tables.numbering import Labels
-from .assignment import read_design
-from .coin_flips import read_coin_flips
+from .assignment import read_bernoulli, read_design
 from .covariates import Covariates, read_covariates
 from .graph import read_graph
 from .values import read_max_outcome, read_outcomes, read_subgroup, read_treatment
@@ -165,7 +164,7 @@ def read_experiment(
     if probabilities is None:
         assignment = read_design(treated, blocks, groups)
     else:
-        assignment = read_coin_flips(treated, probabilities, blocks, groups)
+        assignment = read_bernoulli(treated, probabilities, blocks, groups)
     network = read_graph(graph, X, Y, n_units) if needs_graph else None
     warnings = [] if network is None else list(network.cautions)
     if covariates is not None:

@@ -189,7 +189,7 @@ def test_strata_passed_as_clusters():
 
 @pytest.mark.parametrize("labels", [UNIT, X])
 def test_ids_or_arms_passed_as_strata(labels):
-    with advised("no strata if it was one lottery", never="clusters="):
+    with advised("no strata for complete randomization", never="clusters="):
         exact(X, Y, strata=labels)
 
 
