@@ -14,6 +14,7 @@ class Bipartite(Space):
     """Units one hop apart if they share a group: two steps in the graph of units and groups."""
 
     metric = "hops"
+    symmetric = True
 
     def __init__(self, units: IntArray, groups: IntArray, n_units: int) -> None:
         self.units, self.groups, self.n_units = units, groups, n_units
@@ -26,10 +27,6 @@ class Bipartite(Space):
     def searcher_among(self, d_max: float, wanted: BoolArray, budget: Budget) -> Searcher:
         wanted = np.pad(wanted, (0, self.steps.n_units - self.n_units))
         return self._in_hops(self.steps.searcher_among(self._n_steps(d_max), wanted, budget))
-
-    @property
-    def symmetric(self) -> bool:
-        return True
 
     def components(self) -> IntArray:
         return self.steps.components()[: self.n_units]

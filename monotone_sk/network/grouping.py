@@ -66,15 +66,11 @@ def closest_groups(
     >>> closest_groups(street, 2).tolist()
     [[0, 2], [1, 3]]
     """
-    return group_by_closeness(network, group_size, max_memory_gb=max_memory_gb, seed=seed)[0]
+    return group_by_closeness(network, group_size, max_memory_gb, seed)[0]
 
 
 def group_by_closeness(
-    network: Network,
-    group_size: int,
-    *,
-    max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
-    seed: int = 0,
+    network: Network, group_size: int, max_memory_gb: float = DEFAULT_MAX_MEMORY_GB, seed: int = 0
 ) -> tuple[IntArray, bool]:
     """`closest_groups`, and whether any group took a unit from a rival that was just as close."""
     check_number("group_size", group_size, low=1, integer=True)
@@ -100,11 +96,11 @@ def group_by_closeness(
         # By the triangle inequality, a group with a pair beyond the radius costs more than this.
         limit = min((size - 1) * radius, sys.float_info.max)
         while True:
-            taken, by_lot = _take_cheapest(*_proposals(links, size, limit, priority), free)
+            taken, by_priority = _take_cheapest(*_proposals(links, size, limit, priority), free)
             if not len(taken):
                 break
             groups.append(taken)
-            tied |= by_lot
+            tied |= by_priority
             links = links.where(free[links.indices] & np.repeat(free, links.sizes))
         if radius == math.inf:
             break
@@ -172,7 +168,7 @@ def _free_links(
 
 
 def _n_neighbours(n_proposers: int, size: int, most: int) -> int:
-    """How many of its nearest neighbours each unit may draw its proposals from."""
+    """How many of its nearest neighbours each unit may take its proposals from."""
     # Scoring a large group adds up many pairs, so fewer of them are scored.
     allowed = _MAX_CANDIDATES * min(1, 15 / math.comb(size, 2)) / n_proposers
     count = size - 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,12 @@ def sorted_in_rows(
     return by_key.data, by_key.indices.view(float)
 
 
+def as_matrix(found: Neighbourhoods) -> sparse.csr_array:
+    """The distances as a sparse matrix with its zeros stored, which shares their arrays."""
+    shape = (len(found.indptr) - 1, found.n_units)
+    return sparse.csr_array((found.distances, found.indices, found.indptr), shape=shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Neighbourhoods:
     """The units that can reach each of some units, laid out like a CSR matrix.
@@ -94,6 +101,14 @@ class Neighbourhoods:
         return cls(by_row.indptr, indices, by_row.data, n_units)
 
     @classmethod
+    def from_sorted_pairs(
+        cls, rows: IntArray, indices: IntArray, distances: FloatArray, n_rows: int, n_units: int
+    ) -> Neighbourhoods:
+        """`from_pairs` for pairs that are in the order of their rows."""
+        indptr = offsets(np.bincount(rows, minlength=n_rows))
+        return cls(indptr, indices.astype(index_dtype(n_units)), distances, n_units)
+
+    @classmethod
     def stack(cls, blocks: Sequence[Neighbourhoods], n_units: int) -> Neighbourhoods:
         """Put the rows of the blocks one after another."""
         if len(blocks) == 1:
@@ -129,9 +144,7 @@ class Neighbourhoods:
     def where(self, keep: BoolArray) -> Neighbourhoods:
         """A copy with only the marked pairs."""
         if keep.all():
-            return Neighbourhoods(
-                self.indptr.copy(), self.indices.copy(), self.distances.copy(), self.n_units
-            )
+            return deepcopy(self)
         kept = np.flatnonzero(keep)
         indptr: IntArray = np.searchsorted(kept, self.indptr).astype(index_dtype(len(kept)))
         return Neighbourhoods(indptr, self.indices[kept], self.distances[kept], self.n_units)

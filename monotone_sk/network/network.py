@@ -16,18 +16,12 @@ from ..parameters import check_flag, check_number
 from ..tables.labels import Warnings
 from ..tables.numbering import locate
 from ..tables.wording import examples
-from .forms.adjacency import read_adjacency
-from .forms.coordinates import read_coordinates
-from .forms.distances import read_distances
-from .forms.edges import read_edges
-from .forms.geopandas import read_geopandas
+from .forms.edges import read_edges, read_memberships
 from .forms.groups import read_groups
-from .forms.igraph import read_igraph
-from .forms.matrices import read_matrix
-from .forms.memberships import read_memberships
-from .forms.neighbours import read_neighbours
-from .forms.networkx import read_networkx
-from .forms.nominations import read_nominations
+from .forms.libraries import read_igraph, read_networkx
+from .forms.matrices import read_adjacency, read_distances
+from .forms.nominations import read_neighbours, read_nominations
+from .forms.places import read_coordinates, read_geopandas
 from .forms.reading import Origin, Reading
 from .neighbourhoods import Neighbourhoods
 from .points import Points
@@ -134,7 +128,7 @@ class Network:
         if weight is not None:
             check_flag("weight", weight)
         check_flag("directed", directed)
-        return cls._of(read_adjacency(read_matrix(A, nodes, "A"), bool(weight), directed))
+        return cls._of(read_adjacency(A, "A", nodes, bool(weight), directed))
 
     @classmethod
     def from_networkx(
@@ -340,7 +334,7 @@ class Network:
         >>> minutes.neighbourhoods(30).sizes.tolist()
         [2, 3, 2]
         """
-        return cls._of(read_distances(read_matrix(D, nodes, "D")))
+        return cls._of(read_distances(D, "D", nodes))
 
     @classmethod
     def from_groups(cls, labels: Any) -> Network:
@@ -483,16 +477,9 @@ class Network:
         if units is None:
             return np.arange(self.n_units)
         units = np.asarray(units)
-        valid = units.ndim == 1 and (
-            not len(units)
-            or (
-                units.dtype.kind in "iu"
-                and units[0] >= 0
-                and units[-1] < self.n_units
-                and np.all(units[1:] > units[:-1])
-            )
-        )
-        if not valid:
+        listed = units.ndim == 1 and (units.dtype.kind in "iu" or not len(units))
+        inside = listed and np.all(units[:1] >= 0) and np.all(units[-1:] < self.n_units)
+        if not inside or np.any(units[1:] <= units[:-1]):
             raise ValueError(
                 f"units ({examples(units.ravel())}) must be distinct positions from 0 to "
                 f"{self.n_units - 1}, in ascending order. For a mask, pass np.flatnonzero(mask)."

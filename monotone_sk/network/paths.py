@@ -15,9 +15,16 @@ from scipy.sparse.csgraph import connected_components
 
 from .._typing import BoolArray, FloatArray, IntArray
 from ..exceptions import TooLargeError
-from .dijkstra import STEP_COST, Dijkstra
-from .halfway import MOST_HOPS, meet_halfway
-from .neighbourhoods import Neighbourhoods, index_dtype, offsets, ranges, run_starts, sorted_in_rows
+from .long_paths import MOST_HOPS, STEP_COST, Dijkstra, meet_halfway
+from .neighbourhoods import (
+    Neighbourhoods,
+    as_matrix,
+    index_dtype,
+    offsets,
+    ranges,
+    run_starts,
+    sorted_in_rows,
+)
 from .search import BLOCK_PAIRS, Budget, Searcher, Space, search
 
 _SCATTERED = 4
@@ -46,9 +53,7 @@ def shortest_links(
 ) -> Neighbourhoods:
     """For each target, its sources in ascending order, keeping the shortest of repeated links."""
     links = Neighbourhoods.from_pairs(targets, sources, lengths, n_units, n_units)
-    matrix = sparse.csr_array(
-        (links.distances, links.indices, links.indptr), shape=(n_units, n_units)
-    )
+    matrix = as_matrix(links)
     matrix.sort_indices()
     first = run_starts(matrix.indices)
     first[matrix.indptr[:-1][links.sizes > 0]] = True
@@ -311,9 +316,5 @@ def _relax(
         frontier, so_far = reached[new | shorter], lengths[new | shorter]
     if funds > d_max:
         pairs, best = pairs[best <= d_max], best[best <= d_max]
-    return Neighbourhoods(
-        offsets(np.bincount(pairs >> shift, minlength=len(units))),
-        (pairs & mask).astype(index_dtype(links.n_units)),
-        best,
-        links.n_units,
-    )
+    rows, n_units = pairs >> shift, links.n_units
+    return Neighbourhoods.from_sorted_pairs(rows, pairs & mask, best, len(units), n_units)

@@ -23,6 +23,8 @@ def _tree(points: FloatArray) -> cKDTree:
 class Points(Space):
     """Units at coordinates, searched with a k-d tree."""
 
+    symmetric = True
+
     def __init__(self, coordinates: FloatArray, metric: str) -> None:
         self.coordinates = coordinates
         self.metric = metric
@@ -53,10 +55,6 @@ class Points(Space):
             )
 
         return find
-
-    @property
-    def symmetric(self) -> bool:
-        return True
 
     def has_neighbours(self, d_max: float) -> bool:
         points, radius = self._cartesian(), self._radius(d_max)

@@ -1,4 +1,4 @@
-"""Take the cells of any column into NumPy, with every digit and every gap."""
+"""Take the cells of any column into NumPy, with every digit and every missing value."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from .._typing import Array, BoolArray
 
 
 def to_array(column: Any) -> Array:
-    """The cells as an array in which `find_missing` marks the gaps, with no needless copy.
+    """The cells as an array in which `find_missing` marks the missing ones, with no needless copy.
 
-    Left to themselves, the libraries round large integers beside a gap.
+    Left to themselves, the libraries round large integers beside a missing value.
     """
     if np.ma.isMaskedArray(column):
-        return _with_gaps(np.asarray(column.data), np.ma.getmaskarray(column))
+        return _with_missing(np.asarray(column.data), np.ma.getmaskarray(column))
     if isinstance(column, list | tuple) or isinstance(getattr(column, "dtype", None), np.dtype):
         return np.asarray(column)
     series = as_series(column)
@@ -26,32 +26,36 @@ def to_array(column: Any) -> Array:
     native, kind = series.to_native(), series.dtype
     if series.implementation.is_pandas_like() and hasattr(native, "cat"):
         codes, levels = native.cat.codes.to_numpy(), to_array(native.cat.categories)
-        return _with_gaps(levels[codes] if len(levels) else codes, codes < 0)
+        return _with_missing(levels[codes] if len(levels) else codes, codes < 0)
     if kind in (nw.List, nw.Array, nw.Struct, nw.Int128, nw.UInt128):
         return objects(series.to_list())
     if kind.is_integer() or kind == nw.Boolean:
         if not series.null_count():
             return series.to_numpy()
         filled = series.fill_null(0 if kind.is_integer() else False)
-        return _with_gaps(filled.to_numpy(), series.is_null().to_numpy())
+        return _with_missing(filled.to_numpy(), series.is_null().to_numpy())
     return series.to_numpy() if kind.is_float() else np.asarray(native)
 
 
 def as_series(column: Any) -> Any | None:
     """A narwhals Series, if this is a column of pandas, polars or Arrow."""
-    pandas, arrow = sys.modules.get("pandas"), sys.modules.get("pyarrow")
-    if pandas is not None:
-        if isinstance(column, pandas.Index | pandas.api.extensions.ExtensionArray):
-            column = pandas.Series(column, copy=False)
-        if isinstance(column, pandas.Series) and isinstance(column.dtype, pandas.ArrowDtype):
-            column = column.array.__arrow_array__()
-    if arrow is not None:
-        if isinstance(column, arrow.Array):
-            column = arrow.chunked_array([column])
-        if isinstance(column, arrow.ChunkedArray) and arrow.types.is_dictionary(column.type):
-            column = column.cast(column.type.value_type)
+    if is_instance(column, "pandas", "Index") or is_instance(
+        column, "pandas.api.extensions", "ExtensionArray"
+    ):
+        column = sys.modules["pandas"].Series(column, copy=False)
+    if is_instance(getattr(column, "dtype", None), "pandas", "ArrowDtype"):
+        column = column.array.__arrow_array__()
+    if is_instance(column, "pyarrow", "Array"):
+        column = sys.modules["pyarrow"].chunked_array([column])
+    if is_instance(getattr(column, "type", None), "pyarrow", "DictionaryType"):
+        column = column.cast(column.type.value_type)
     series = nw.from_native(column, series_only=True, pass_through=True)
     return series if isinstance(series, nw.Series) else None
+
+
+def is_instance(value: Any, module: str, *classes: str) -> bool:
+    """``isinstance`` for the classes of an optional library, which it does not import."""
+    return isinstance(value, tuple(getattr(sys.modules.get(module), name, ()) for name in classes))
 
 
 def objects(items: Any) -> Array:
@@ -59,16 +63,16 @@ def objects(items: Any) -> Array:
     return np.fromiter(items, dtype=object)
 
 
-def _with_gaps(values: Array, gaps: BoolArray) -> Array:
-    """NaN in the gaps where floats hold every value exactly, and otherwise None."""
-    if not gaps.any():
+def _with_missing(values: Array, missing: BoolArray) -> Array:
+    """NaN for a missing value where floats hold all the others exactly, and otherwise None."""
+    if not missing.any():
         return values
     if values.dtype.kind in "mM":
-        return np.where(gaps, values.dtype.type("NaT"), values)
+        return np.where(missing, values.dtype.type("NaT"), values)
     if values.dtype.kind == "f":
-        return np.where(gaps, values.dtype.type("nan"), values)
+        return np.where(missing, values.dtype.type("nan"), values)
     if values.dtype.kind in "biu" and max(-int(values.min()), int(values.max())) < 2**53:
-        return np.where(gaps, np.nan, values.astype(np.float64))
+        return np.where(missing, np.nan, values.astype(np.float64))
     values = values.astype(object)
-    values[gaps] = None
+    values[missing] = None
     return values

@@ -48,7 +48,7 @@ def _flat(*indexes: Any) -> list[Any]:
 def read_column(name: str, column: Any, n_units: int | None = None) -> Array:
     """Return ``column`` as a 1-D array of any type, without a copy where possible.
 
-    Gaps stay in place, as something that `find_missing` marks.
+    Missing values stay in place, as something that `find_missing` marks.
     """
     refuse_lazy(column, name)
     if sparse.issparse(column):
@@ -98,7 +98,7 @@ def refuse_missing(name: str, column: Any, missing: BoolArray) -> None:
     advice = "Fill them in"
     if name == "Y":
         advice = (
-            'Give the bound missing="worst", which allows any outcome in the gaps, or '
+            'Give the bound missing="worst", which allows any outcome where one is missing, or '
             'missing="unaffected", which assumes that treatment did not change who is missing. '
             "Otherwise find the true values"
         )

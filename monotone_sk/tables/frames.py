@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 import narwhals.stable.v2 as nw
 from narwhals import dependencies
 
+from .cells import is_instance
+
 
 def is_frame(table: Any) -> bool:
     """Whether this is a table with named columns, held in memory."""
-    return dependencies.is_into_dataframe(table) or _is_batch(table)
-
-
-def _is_batch(table: Any) -> bool:
-    arrow = sys.modules.get("pyarrow")
-    return arrow is not None and isinstance(table, arrow.RecordBatch)
+    return dependencies.is_into_dataframe(table) or is_instance(table, "pyarrow", "RecordBatch")
 
 
 def is_pandas(table: Any) -> bool:
@@ -36,18 +32,14 @@ def refuse_lazy(table: Any, name: str) -> None:
         )
 
 
-def _wrapped(frame: Any) -> Any:
-    if _is_batch(frame):
-        frame = sys.modules["pyarrow"].Table.from_batches([frame])
-    return nw.from_native(frame, eager_only=True)
-
-
 def column_names(frame: Any) -> list[Any]:
     """The names of the columns, in order."""
     # narwhals refuses repeated names, which are harmless in columns that are not read.
     if is_pandas(frame):
         return list(frame.columns)
-    return list(getattr(frame, "column_names", None) or _wrapped(frame).columns)
+    return list(
+        frame.column_names if hasattr(frame, "column_names") else nw.from_native(frame).columns
+    )
 
 
 def columns_of(frame: Any, labels: list[Any] | None = None) -> list[Any]:
@@ -58,7 +50,7 @@ def columns_of(frame: Any, labels: list[Any] | None = None) -> list[Any]:
         return [frame.iloc[:, position] for position in positions]
     if hasattr(frame, "column_names"):
         return [frame.column(position) for position in positions]
-    table = _wrapped(frame)
+    table = nw.from_native(frame, eager_only=True)
     return [table.get_column(names[position]).to_native() for position in positions]
 
 

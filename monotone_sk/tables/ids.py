@@ -8,7 +8,6 @@ import numpy as np
 
 from .._typing import Array
 from .cells import objects
-from .columns import index_of
 from .frames import is_frame, refuse_lazy
 from .labels import Warnings, read_labels, split_columns
 from .missing import find_missing
@@ -59,12 +58,6 @@ def unique_ids(name: str, column: Any) -> tuple[Array, Warnings]:
             + (str(warnings[0]) if warnings else advice + "renumber them.")
         )
     return ids, warnings
-
-
-def row_ids(name: str, table: Any) -> tuple[Array | None, Warnings]:
-    """The index of a pandas object; None for anything else."""
-    index = index_of(table)
-    return (None, ()) if index is None else unique_ids(f"the index of {name}", index)
 
 
 def is_range(labels: Array) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 
 from .._typing import Array, BoolArray
 from ..exceptions import BoundWarning
-from .cells import as_series, objects, to_array
+from .cells import as_series, is_instance, objects, to_array
 from .columns import read_column, refuse_missing
 from .frames import columns_of, is_frame
 from .missing import find_missing, is_missing
@@ -23,9 +22,9 @@ Warnings = tuple[BoundWarning, ...]
 
 
 def read_labels(name: str, column: Any, n_units: int | None = None) -> tuple[Array, Warnings]:
-    """One label a row, as integers if all are whole numbers, and any doubt about their digits.
+    """One label a row, as integers if all are whole numbers, and any warning about their digits.
 
-    Gaps stay in place. The array may be the user's own.
+    Missing ones stay in place. The array may be the user's own.
     """
     if isinstance(column, list | tuple):
         types = set(map(type, column))
@@ -132,10 +131,9 @@ def _as_list(names: Array) -> list[Any]:
 
 def split_columns(labels: Any) -> list[Any]:
     """The columns of a table of labels, each in its own type; or else ``labels`` alone."""
-    pandas = sys.modules.get("pandas")
     if is_frame(labels):
         return columns_of(labels) or [labels]
-    if pandas is not None and isinstance(labels, pandas.MultiIndex):
+    if is_instance(labels, "pandas", "MultiIndex"):
         return [labels.get_level_values(level) for level in range(labels.nlevels)]
     if isinstance(labels, list | tuple):
         if not len(labels) or not isinstance(labels[0], list | np.ndarray):

@@ -18,7 +18,7 @@ def is_missing(value: Any) -> bool:
         return value is None or value is np.ma.masked or bool(value != value)
     except TypeError:  # pandas.NA has no truth value
         return True
-    except ValueError:  # nor has an array, which is no gap
+    except ValueError:  # nor has an array, which is not missing
         return False
 
 
@@ -32,9 +32,9 @@ def find_missing(values: Array) -> BoolArray:
             return np.zeros(len(cells), dtype=bool)
     try:
         # Only the distinct cells need a closer look. A set finds NaN by its identity.
-        gaps = set(filter(is_missing, set(cells)))
-        if not gaps:
+        absent = set(filter(is_missing, set(cells)))
+        if not absent:
             return np.zeros(len(cells), dtype=bool)
-        return np.fromiter(map(gaps.__contains__, cells), dtype=bool, count=len(cells))
+        return np.fromiter(map(absent.__contains__, cells), dtype=bool, count=len(cells))
     except TypeError:  # a cell that cannot be hashed
         return np.fromiter(map(is_missing, cells), dtype=bool, count=len(cells))

@@ -19,12 +19,12 @@ _NUMBER_TYPES = (Real, Decimal, np.bool_)
 
 
 def read_numbers(name: str, column: Any, n_units: int | None) -> Array:
-    """One boolean, integer or float for each unit, with NaN in the gaps."""
+    """One boolean, integer or float for each unit, with NaN for missing ones."""
     return _numeric(name, column, read_column(name, column, n_units))
 
 
 def as_numbers(values: Any, name: str) -> FloatArray:
-    """A frame, or an array of any shape, as floats, with NaN in the gaps."""
+    """A frame, or an array of any shape, as floats, with NaN for missing ones."""
     refuse_lazy(values, name)
     if is_frame(values):
         return stack_numbers(name, column_names(values), columns_of(values))
@@ -57,12 +57,12 @@ def _numeric(name: str, source: Any, values: Array) -> Array:
     cells = np.asarray(as_given, dtype=object).ravel()
     types = set(map(type, cells))
     if not all(issubclass(kind, _NUMBER_TYPES) for kind in types):
-        gaps = find_missing(cells)
-        cells = np.where(gaps, np.nan, cells)
+        missing = find_missing(cells)
+        cells = np.where(missing, np.nan, cells)
         types = set(map(type, cells))
         if others := {kind for kind in types if not issubclass(kind, _NUMBER_TYPES)}:
             other = np.fromiter(map(others.__contains__, map(type, cells)), dtype=bool)
-            refuse_text(name, source, cells, other.reshape(values.shape), gaps)
+            refuse_text(name, source, cells, other.reshape(values.shape), missing)
     whole = all(issubclass(kind, Integral | np.bool_) for kind in types)
     try:
         return cells.astype(np.int64 if whole else np.float64).reshape(values.shape)

@@ -28,7 +28,7 @@ def are_numbers(texts: Array) -> bool:
 
 
 def refuse_text(
-    name: str, source: Any, cells: Array, other: BoolArray, gaps: BoolArray
+    name: str, source: Any, cells: Array, other: BoolArray, missing: BoolArray
 ) -> NoReturn:
     """Raise for the flat ``cells``, of which ``other``, in the source's shape, are no numbers."""
 
@@ -46,23 +46,23 @@ def refuse_text(
     unparsed = [text for text in texts if not _PLAIN_NUMBER.fullmatch(text.strip())]
     words = [text for text in unparsed if not _NUMBER_WITH_COMMA.fullmatch(text.strip())]
     offenders = words or unparsed or texts
-    marked = np.fromiter(map(set(offenders).__contains__, map(str, cells)), dtype=bool) & ~gaps
+    marked = np.fromiter(map(set(offenders).__contains__, map(str, cells)), dtype=bool) & ~missing
     spaced = any(text != text.strip() for text in offenders)
     column = name if name.isidentifier() else "column"
     if not unparsed:
         cause = "numbers stored as text"
         advice = f"Convert it with pandas.to_numeric({column}), or with .astype(float)"
-        if count := np.count_nonzero(gaps):
+        if count := np.count_nonzero(missing):
             advice = (
-                f"{name} has {count:,} missing value{'s' * int(count != 1)} too, {where(gaps)}. "
-                f"Convert it with pandas.to_numeric({column}, errors='coerce'), which keeps gaps"
+                f"{name} has {count:,} missing value{'s' * int(count != 1)} too, {where(missing)}. "
+                f"Convert it with pandas.to_numeric({column}, errors='coerce'), which keeps blanks"
             )
     elif not words:
         cause = "numbers written with commas and left as text"
         advice = "Read the file with decimal=',' for decimal commas, or thousands=','"
-    elif name in _MEANINGS and np.all(marked | gaps):
+    elif name in _MEANINGS and np.all(marked | missing):
         cause = "words instead of 0/1"
-        advice = _advice_on_words(name, len({word.strip() for word in words}), bool(gaps.any()))
+        advice = _advice_on_words(name, len({word.strip() for word in words}), bool(missing.any()))
     else:
         cause = "text that is not a number"
         advice = (
@@ -80,9 +80,9 @@ def refuse_text(
     )
 
 
-def _advice_on_words(name: str, n_words: int, has_gaps: bool) -> str:
+def _advice_on_words(name: str, n_words: int, has_missing: bool) -> str:
     one, zero = _MEANINGS[name]
-    if n_words <= 2 and not has_gaps:
+    if n_words <= 2 and not has_missing:
         return (
             f"Say which means {one}: pass {name} == <the one that means {one}>, provided that "
             f"every other cell means {zero}"

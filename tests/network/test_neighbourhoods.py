@@ -12,7 +12,7 @@ from monotone_sk.exceptions import TooLargeError
 from monotone_sk.network import (
     Network,
     as_network,
-    dijkstra,
+    long_paths,
     lookups,
     paths,
     points,
@@ -52,7 +52,7 @@ def test_dijkstra_gives_the_same_pairs_in_the_same_order(make, monkeypatch):
     for d_max in [0, 2, 3.25, np.inf]:
         found = []
         for cost in (np.inf, 0):
-            monkeypatch.setattr(dijkstra.Dijkstra, "cost", lambda *_, cost=cost: cost)
+            monkeypatch.setattr(long_paths.Dijkstra, "cost", lambda *_, cost=cost: cost)
             found.append(network.neighbourhoods(d_max))
         for name in ("indptr", "indices", "distances"):
             assert_array_equal(*(getattr(each, name) for each in found))
@@ -72,7 +72,7 @@ def test_a_long_path_is_not_walked_a_step_at_a_time(monkeypatch, weighted, direc
 
 
 def test_a_directed_search_does_not_go_round_a_cycle_twice(monkeypatch):
-    monkeypatch.setattr(dijkstra.Dijkstra, "cost", lambda *_: np.inf)
+    monkeypatch.setattr(long_paths.Dijkstra, "cost", lambda *_: np.inf)
     for n in (2, 3, 4, 5, 40):
         unit = np.arange(n)
         ring = Network.from_edges(np.column_stack([unit, (unit + 1) % n]), unit, directed=True)

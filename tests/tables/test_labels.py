@@ -1,4 +1,4 @@
-"""Labels from any container, and the doubt about ids that floats cannot keep apart."""
+"""Labels from any container, and the warning about ids that floats cannot keep apart."""
 
 import numpy as np
 import pytest
@@ -27,9 +27,9 @@ CONTAINERS = {
 def test_floats_past_their_exact_range_warn(container, first, kind):
     exact = first + np.array([0, 1, 1, 1024])
     merged = factorize("strata", CONTAINERS[container](exact.astype(kind)))
-    [caution] = merged.warnings
+    [warning] = merged.warnings
     assert len(merged.names) == 2
-    assert "may have merged" in str(caution)
+    assert "may have merged" in str(warning)
     for ids in (exact, (exact - first).astype(kind)):
         found = factorize("strata", CONTAINERS[container](ids))
         assert (found.codes.tolist(), found.warnings) == ([0, 1, 1, 2], ())

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array, IntArray
-from ...exceptions import BoundWarning
 from ...tables.cells import to_array
 from ...tables.frames import column_names, columns_of, plain_name
-from ...tables.labels import Warnings
 from ...tables.missing import is_missing
 from ...tables.text import NO, YES
 from ...tables.wording import show
@@ -22,9 +20,9 @@ _SMALLEST_ROSTER = 8
 """Smaller groups, such as households, are often tied throughout."""
 
 
-def all_pairs_warnings(
+def all_pairs_warning(
     frame: Any, ends: list[Any], sources: IntArray, targets: IntArray, name: str
-) -> Warnings:
+) -> str | None:
     """A warning if another column seems to say which of the rows are ties."""
     flags = {}
     for label, column in zip(column_names(frame), columns_of(frame), strict=True):
@@ -32,16 +30,14 @@ def all_pairs_warnings(
             flags[label] = test
     named = [label for label in flags if _MEANS_TIE.fullmatch(plain_name(label))]
     if not named and not (flags and _lists_all_pairs(sources, targets)):
-        return ()
+        return None
     label = (named or list(flags))[0]
     condition = f"{name}[{label!r}] {flags[label]}"
     return (
-        BoundWarning(
-            f"Every row of {name} was read as a tie, but it looks like a table of all pairs, in "
-            f"which the column {label!r} says who is tied. If so, the graph joins pairs who are "
-            "not, which costs power. Filter it first, as in "
-            f"{name}[{condition}], or in polars {name}.filter({condition})."
-        ),
+        f"Every row of {name} was read as a tie, but it looks like a table of all pairs, in which "
+        f"the column {label!r} says who is tied. If so, the graph joins pairs who are not, which "
+        f"costs power. Filter it first, as in {name}[{condition}], or in polars "
+        f"{name}.filter({condition})."
     )
 
 

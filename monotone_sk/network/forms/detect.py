@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
-from ...exceptions import BoundWarning
 from ...tables.cells import to_array
 from ...tables.frames import (
     column_names,
@@ -25,15 +24,17 @@ from ...tables.missing import find_missing
 from ...tables.numbers import as_numbers
 from ...tables.wording import FOLD_ADVICE
 from ..points import Points
-from .adjacency import looks_like_distances, read_adjacency
-from .coordinates import cartesian_columns, geographic_columns, read_coordinates
 from .edges import end_columns, read_edges
-from .geopandas import is_geopandas, read_geopandas
-from .igraph import is_igraph, read_igraph
-from .libpysal import is_libpysal, read_libpysal
-from .matrices import has_matrix_labels, read_matrix
-from .neighbours import read_neighbours
-from .networkx import is_networkx, read_networkx
+from .libraries import read_library_graph
+from .matrices import has_matrix_labels, read_unless_distances
+from .nominations import read_neighbours
+from .places import (
+    cartesian_columns,
+    geographic_columns,
+    is_geopandas,
+    read_coordinates,
+    read_geopandas,
+)
 from .reading import Reading
 
 _FORMS = (
@@ -50,16 +51,12 @@ def read_any(graph: Any, n_units: int | None) -> Reading:
             f"graph is missing, and this bound needs one: call fit(X, Y, graph=...) with {_FORMS}. "
             "HypergeometricBound and TTestBound need no graph."
         )
-    if is_networkx(graph):
-        return read_networkx(graph)
-    if is_igraph(graph):
-        return read_igraph(graph)
-    if is_libpysal(graph):
-        return read_libpysal(graph)
+    if (reading := read_library_graph(graph)) is not None:
+        return reading
     if is_geopandas(graph):
         return _from_geopandas(graph)
     if sparse.issparse(graph):
-        return _from_matrix(graph)
+        return read_unless_distances(graph)
     if is_frame(graph):
         return _from_frame(graph)
     if isinstance(graph, Mapping):
@@ -128,12 +125,11 @@ def _from_geopandas(table: Any) -> Reading:
     with suppress(ValueError):
         drawn = read_geopandas(table, "graph").space
         if isinstance(drawn, Points) and not _same_points(named.space, drawn):
-            warning = BoundWarning(
+            return named.warning(
                 f"graph was read from its columns {list(named.coordinate_names or ())}, and its "
                 "geometry and CRS give other distances. To use those, pass graph.geometry; to "
                 "keep the columns, pass them alone."
             )
-            return named.noting((warning,))
     return named
 
 
@@ -142,20 +138,9 @@ def _same_points(one: Points, other: Points) -> bool:
     return same_kind and np.allclose(one.coordinates, other.coordinates, rtol=1e-6)
 
 
-def _from_matrix(graph: Any) -> Reading:
-    matrix = read_matrix(graph, None, "graph")
-    if looks_like_distances(matrix.entries):
-        raise ValueError(
-            "graph looks like distances rather than ties: its diagonal is 0, and nearly every "
-            "other entry is not, so as an adjacency matrix it would join everyone to everyone. "
-            "Pass Network.from_distances(graph), or Network.from_adjacency(graph) if it is ties."
-        )
-    return read_adjacency(matrix)
-
-
 def _from_frame(frame: Any) -> Reading:
     if frame.shape[0] == frame.shape[1] and has_matrix_labels(frame):
-        return _from_matrix(frame)
+        return read_unless_distances(frame)
     readings = {
         "edges": end_columns(frame, "graph"),
         "haversine": geographic_columns(frame, "graph"),
@@ -182,7 +167,7 @@ def _from_frame(frame: Any) -> Reading:
             )
         return reading
     if has_matrix_labels(frame):
-        return _from_matrix(frame)
+        return read_unless_distances(frame)
     raise ValueError(
         f"graph is a DataFrame of shape {frame.shape} with the columns {column_names(frame)[:6]}, "
         "which do not say what it holds. Name them source and target (edges), lat and lon or x "
@@ -210,7 +195,8 @@ def _has_zero(values: Array) -> bool:
 
 def _from_array(graph: Any, n_units: int | None) -> Reading:
     try:
-        array = graph if _is_numeric(graph) else as_numbers(graph, "graph")
+        numeric = type(graph) is np.ndarray and graph.dtype.kind in "biuf"
+        array = graph if numeric else as_numbers(graph, "graph")
     except ValueError as error:
         raise ValueError(
             f"{error} If it lists pairs of ids, use Network.from_edges; if the group of each unit, "
@@ -224,7 +210,7 @@ def _from_array(graph: Any, n_units: int | None) -> Reading:
     if array.ndim == 1:
         return read_coordinates(graph, "euclidean", "graph")
     if array.ndim != 2 or array.shape[1] > 3:
-        return _from_matrix(array)
+        return read_unless_distances(array)
     n_rows, n_columns = array.shape
     if n_units is not None and n_rows != n_units and n_rows != n_columns:
         raise ValueError(
@@ -237,7 +223,7 @@ def _from_array(graph: Any, n_units: int | None) -> Reading:
                 f"graph has shape {array.shape}, so it could be ties, distances or coordinates. "
                 "Pass Network.from_adjacency, Network.from_distances or Network.from_coordinates."
             )
-        return _from_matrix(array)
+        return read_unless_distances(array)
     if _looks_like_edges(array):
         raise ValueError(
             f"graph has shape {array.shape} and its rows look like pairs of unit numbers, so it "
@@ -245,10 +231,6 @@ def _from_array(graph: Any, n_units: int | None) -> Reading:
             "Network.from_coordinates(graph)."
         )
     return read_coordinates(array, "euclidean", "graph")
-
-
-def _is_numeric(graph: Any) -> bool:
-    return type(graph) is np.ndarray and graph.dtype.kind in "biuf"
 
 
 def _looks_like_groups(values: Array) -> bool:

@@ -1,13 +1,16 @@
-"""Read a frame, an array or a sequence of tuples with a row for each tie."""
+"""Read rows of pairs: the two ends of a tie, or a unit and a group that it is in."""
 
 from __future__ import annotations
 
+import re
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
-from ...tables.cells import to_array
+from ...tables.cells import objects, to_array
+from ...tables.columns import index_of
 from ...tables.frames import (
     column_names,
     columns_of,
@@ -18,14 +21,16 @@ from ...tables.frames import (
     refuse_lazy,
 )
 from ...tables.ids import read_ids
+from ...tables.labels import factorize
 from ...tables.missing import find_missing
 from ...tables.wording import examples
+from ..bipartite import Bipartite
 from ..tie_columns import label_column
-from .all_pairs import all_pairs_warnings
-from .reading import Reading
-from .ties import has_misread_header, number_ends, read_lengths, split_rows
+from .all_pairs import all_pairs_warning
+from .reading import Reading, number_ends, read_lengths
 
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"), ("ego", "alter"))
+_NO_HEADER = re.compile(r"Unnamed: .*|\s*\d+\s*")
 
 
 def end_columns(frame: Any, name: str) -> list[Any] | None:
@@ -47,68 +52,112 @@ def read_edges(
     directed: bool = False,
 ) -> Reading:
     """Read the two ends of each row, and its length if ``weight`` says where that is."""
-    refuse_lazy(edges, name)
-    if is_frame(edges):
-        chosen = _choose_columns(edges, source, target, weight, name)
-        columns = [to_array(column) for column in columns_of(edges, chosen)]
-    elif source is not None or target is not None:
-        raise ValueError(
-            f"source= and target= name columns of a DataFrame, but {name} is a "
-            f"{type(edges).__name__}. Leave them out, and put the two ends first in each row."
-        )
-    else:
-        chosen, columns = [0, 1], _row_columns(edges, weight, name)
-    columns = _without_empty_rows(columns, name)
-    ids, warnings_of_part = zip(*(read_ids(name, values) for values in columns[:2]), strict=True)
-    lengths = read_lengths(columns[2], f"weight={weight!r}") if len(columns) == 3 else None
-    codes, units = number_ends(
-        np.concatenate(ids), nodes, "edges", warnings_of_part[0] or warnings_of_part[1], name
-    )
-    sources, targets = np.split(codes, 2)
-
-    reading = units.joined(sources, targets, lengths, directed)
-    for label, own, other in ((chosen[0], sources, targets), (chosen[1], targets, sources)):
-        column = f"column {label!r}"
-        reading = reading.noting(
-            columns=label_column(column, own, units.labels, other, len(units.labels))
-        )
-    if is_frame(edges) and edges.shape[1] > 2:
-        reading = reading.noting(all_pairs_warnings(edges, chosen[:2], sources, targets, name))
-    return reading
-
-
-def _choose_columns(frame: Any, source: Any, target: Any, weight: Any, name: str) -> list[Any]:
     if (source is None) != (target is None):
         raise ValueError(f"source={source!r} and target={target!r}: give both, or neither.")
-    lengths = []
-    if weight is not None and weight is not False:
-        lengths = [named_column(frame, "weight" if weight is True else weight, "weight", name)]
-    if source is not None:
-        ends = [
-            named_column(frame, source, "source", name),
-            named_column(frame, target, "target", name),
-        ]
-    else:
-        ends = end_columns(frame, name) or [c for c in column_names(frame) if c not in lengths]
-        if len(ends) != 2 or has_misread_header(ends):
-            raise ValueError(
-                f"{name} has the columns {column_names(frame)}, which do not say where the two "
-                "ends of a tie are. Name them with source= and target=, or read a file that has "
-                f"no header with header=None.{header_advice(frame)}"
-            )
-    return ends + lengths
-
-
-def _row_columns(edges: Any, weight: Any, name: str) -> list[Array]:
-    if weight is not None and not isinstance(weight, bool):
+    given = {"source": source, "target": target}
+    refuse_lazy(edges, name)
+    if is_frame(edges):
+        label = "weight" if weight is True else weight
+        weighted = weight is not None and weight is not False  # 0 can name a column
+        third = [named_column(edges, label, "weight", name)] if weighted else []
+        called = (source is None and end_columns(edges, name)) or [None, None]
+        chosen = _choose_pair(edges, name, given, called, third)
+        columns = list(map(to_array, columns_of(edges, chosen + third)))
+    elif weight is not None and not isinstance(weight, bool):
         raise ValueError(
             f"weight={weight!r} names a column, but {name} has no column names. Pass weight=True "
             "to use the third entry of each row as its length."
         )
-    rule = (
-        f"Each row of {name} must be (source, target), or (source, target, length) with weight=True"
-    )
-    return split_rows(edges, 3 if weight else 2, rule)
+    else:
+        shape = "(source, target), or (source, target, length) with weight=True"
+        chosen, columns = [0, 1], _split_rows(edges, name, given, 3 if weight else 2, shape)
+    columns = _without_empty_rows(columns, name)
+    ids, warnings = zip(*(read_ids(name, values) for values in columns[:2]), strict=True)
+    lengths = read_lengths(columns[2], f"weight={weight!r}") if len(columns) == 3 else None
+    codes, units = number_ends(np.concatenate(ids), nodes, "edges", sum(warnings, ())[:1], name)
+    sources, targets = np.split(codes, 2)
+
+    reading = units.joined(sources, targets, lengths, directed)
+    for label, own, other in ((chosen[0], sources, targets), (chosen[1], targets, sources)):
+        column = label_column(f"column {label!r}", own, units.labels, other, len(units.labels))
+        reading = reading.noting(column)
+    if is_frame(edges) and edges.shape[1] > 2:
+        return reading.warning(all_pairs_warning(edges, chosen, sources, targets, name))
+    return reading
+
+
+def read_memberships(table: Any, nodes: Any, unit: Any, group: Any) -> Reading:
+    """Read them in memory that grows with the rows, however large the groups are."""
+    given = {"unit": unit, "group": group}
+    refuse_lazy(table, "table")
+    if is_frame(table):
+        called = [find_column(table, (w,), "table") if given[w] is None else None for w in given]
+        columns = columns_of(table, _choose_pair(table, "table", given, called, []))
+    elif (index := index_of(table)) is not None and unit is None and group is None:
+        columns = [index, table]
+    else:
+        columns = _split_rows(table, "table", given, 2, "(unit, group)")
+    members, groups = map(to_array, columns)
+    no_unit, no_group = find_missing(members), find_missing(groups)
+    if len(broken := np.flatnonzero(no_unit & ~no_group)):
+        raise ValueError(
+            f"table has {len(broken)} row(s) with a group but no unit, at position "
+            f"{examples(broken)}. Fill them in, or remove those rows with .dropna()."
+        )
+    ids, warnings = read_ids("the unit column of table", members[~no_unit])
+    codes, units = number_ends(ids, nodes, "edges", warnings, "table")
+    codes, n_units = codes[~no_group[~no_unit]], len(units.labels)
+    found = factorize("the group column of table", groups[~no_group])
+    space, warnings = Bipartite(codes, found.codes.copy(), n_units), units.warnings + found.warnings
+    column = label_column("group column", found.codes, found.names, codes, n_units)
+    return Reading(space, units.labels, units.origin, warnings, tie_columns=column)
+
+
+def _choose_pair(
+    frame: Any, name: str, given: dict[str, Any], called: list[Any], taken: list[Any]
+) -> list[Any]:
+    """The two columns: as the user named them, as they are ``called``, or else the only others."""
+    chosen = [
+        usual if label is None else named_column(frame, label, argument, name)
+        for (argument, label), usual in zip(given.items(), called, strict=True)
+    ]
+    others = [label for label in column_names(frame) if label not in chosen + taken]
+    # Names that are missing, or are ids themselves, come from a header that was misread.
+    misread = any(isinstance(label, str) and _NO_HEADER.fullmatch(label) for label in others)
+    if len(others) == chosen.count(None) and not misread:
+        chosen = [others.pop(0) if label is None else label for label in chosen]
+    if None in chosen or chosen[0] == chosen[1]:
+        first, second = given
+        raise ValueError(
+            f"{name} has the columns {column_names(frame)}, which do not say which is the {first} "
+            f"and which the {second}. Name them with {first}= and {second}=, after .reset_index() "
+            "if the index is one of them. Read a file that has no header with header=None."
+            + header_advice(frame)
+        )
+    return chosen
+
+
+def _split_rows(rows: Any, name: str, given: dict[str, Any], width: int, shape: str) -> list[Array]:
+    """The columns of an array, or of a sequence of tuples, that must be this wide."""
+    if any(label is not None for label in given.values()):
+        first, second = given
+        raise ValueError(
+            f"{first}= and {second}= name columns of a DataFrame, but {name} is a "
+            f"{type(rows).__name__}. Leave them out, and put the {first} first in each row."
+        )
+    rule = f"Each row of {name} must be {shape}"
+    if isinstance(rows, np.ndarray) and rows.ndim == 2:
+        if rows.shape[1] != width:
+            raise ValueError(f"{rule}, but its shape is {rows.shape}.")
+        return list(to_array(rows).T)
+    try:
+        listed = list(rows)
+        valid = set(map(len, listed)) <= {width} and str not in set(map(type, listed))
+    except TypeError:
+        valid = False
+    if not valid:
+        raise ValueError(f"{rule}, but it is {rows!r:.80}.")
+    return [objects(map(itemgetter(position), listed)) for position in range(width)]
 
 
 def _without_empty_rows(columns: list[Array], name: str) -> list[Array]:

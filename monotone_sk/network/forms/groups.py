@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...tables.frames import column_names, is_frame
-from ...tables.ids import row_ids
 from ...tables.labels import factorize, split_columns
 from ..lookups import Groups
 from ..tie_columns import TieColumn, label_column
-from .reading import Reading
+from .reading import Reading, row_labels
 
 
 def read_groups(labels: Any) -> Reading:
@@ -22,9 +21,9 @@ def read_groups(labels: Any) -> Reading:
             "order. Pass a list, or a pandas Series indexed by unit."
         )
     groups = factorize("labels", labels)
-    ids, warnings = row_ids("labels", labels)
+    ids, origin, warnings = row_labels(labels, "labels")
     space = Groups(groups.codes.copy())
-    return Reading(space, ids, "rows", groups.warnings + warnings, tie_columns=_parts(labels))
+    return Reading(space, ids, origin, groups.warnings + warnings, tie_columns=_parts(labels))
 
 
 def _parts(labels: Any) -> tuple[TieColumn, ...]:

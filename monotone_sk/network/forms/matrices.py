@@ -1,75 +1,164 @@
-"""The checks that square matrices of ties and of distances share."""
+"""Read a square matrix of ties or of distances."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
-from ...tables.frames import is_frame, is_pandas
+from ...tables.frames import is_frame
 from ...tables.ids import is_range, read_ids, unique_ids
-from ...tables.labels import Warnings
 from ...tables.numbering import locate
 from ...tables.numbers import as_numbers
 from ...tables.spelling import near_miss
 from ...tables.wording import FOLD_ADVICE, examples
-from ..search import Space
-from .reading import Origin, Reading
+from ..lookups import Distances
+from ..neighbourhoods import Neighbourhoods
+from ..paths import Hops, graph_space, shortest_links
+from .reading import Reading, RowLabels, length_columns, row_labels
+
+_SAMPLED_UNITS = 32
 
 
-@dataclass(frozen=True)
-class Matrix:
-    """A square matrix with no missing or negative entry, and its labels."""
-
-    entries: Any
-    """Dense, CSR with no repeats, or COO with any. It may share the user's memory."""
-    name: str
-    labels: Array | None
-    origin: Origin
-    warnings: Warnings
-
-    def reading(self, space: Space) -> Reading:
-        """The space that was made of the entries, under these labels."""
-        return Reading(space, self.labels, self.origin, self.warnings)
+def read_adjacency(
+    matrix: Any, name: str, nodes: Any = None, weighted: bool = False, directed: bool = False
+) -> Reading:
+    """Read its entries as ties, and as their lengths if ``weighted``."""
+    return _ties(*_read_matrix(matrix, nodes, name), name, weighted, directed)
 
 
-def read_matrix(matrix: Any, nodes: Any, name: str) -> Matrix:
-    """Check an array, a sparse matrix or a frame."""
-    labels, order = None, None
-    warnings: Warnings = ()
-    if is_frame(matrix):
-        _check_square(matrix.shape, name)
-        if is_pandas(matrix):
-            labels, warnings = unique_ids(f"the index of {name}", matrix.index)
-            order = _column_order(matrix, labels, name)
-        matrix = np.asarray(matrix)
-    if sparse.issparse(matrix):
-        _check_square(matrix.shape, name)
-        matrix = _stored_entries(matrix, name)
+def read_unless_distances(matrix: Any) -> Reading:
+    """Read ``graph`` as ties, unless its diagonal is 0 and it has varied values nearly all over."""
+    entries, rows = _read_matrix(matrix, None, "graph")
+    if not sparse.issparse(entries) and not entries.diagonal().any():
+        nonzero, n_pairs = entries != 0, entries.size - len(entries)
+        full = np.count_nonzero(nonzero | nonzero.T) > 0.9 * n_pairs
+        if full and np.any(nonzero & (entries != entries.max())):
+            raise ValueError(
+                "graph looks like distances rather than ties: its diagonal is 0, and nearly every "
+                "other entry is not, so as an adjacency matrix it would join everyone to everyone. "
+                "Pass Network.from_distances(graph), or Network.from_adjacency(graph) if it is "
+                "ties."
+            )
+    return _ties(entries, rows, "graph", False, False)
+
+
+def _ties(entries: Any, rows: RowLabels, name: str, weighted: bool, directed: bool) -> Reading:
+    values = entries.data if sparse.issparse(entries) else entries
+    if values.size and np.isinf(values.max()):
+        raise ValueError(
+            f"{name} has infinite values, but an adjacency matrix marks the absence of a "
+            "tie with 0. If it holds distances, use Network.from_distances."
+        )
+    if not weighted and getattr(entries, "format", None) != "coo":
+        return Reading(Hops(sparse.csr_array(entries != 0), directed), *rows)
+    ties = sparse.coo_array(entries if sparse.issparse(entries) else np.asarray(entries, float))
+    real = ties.data != 0
+    lengths = ties.data[real].astype(float, copy=False) if weighted else None
+    listed = ties.row[real], ties.col[real], lengths, entries.shape[0]
+    return Reading(graph_space(*listed, directed), *rows, tie_columns=length_columns(*listed))
+
+
+def read_distances(matrix: Any, name: str, nodes: Any) -> Reading:
+    """Read them as given. A sparse matrix leaves out the pairs that have none."""
+    entries, rows = _read_matrix(matrix, nodes, name)
+    diagonal = entries.diagonal()
+    if diagonal.any():
+        unit = np.flatnonzero(diagonal)[0]
+        raise ValueError(
+            f"{name} has {diagonal[unit]:g} on its diagonal at row {unit}, but a unit is at "
+            "distance 0 from itself. Set the diagonal to 0, or convert similarities to distances."
+        )
+    if sparse.issparse(entries):
+        space = Distances(_stored_pairs(entries))
+        cure = f"{name}.eliminate_zeros()"
+    elif np.triu(entries).any() != np.tril(entries).any():
+        raise ValueError(
+            f"{name} is zero throughout one triangle, which would put those pairs at distance "
+            f"0. Fill it in with {name} + {name}.T."
+        )
     else:
-        if type(matrix) is not np.ndarray or matrix.dtype.kind not in "biuf":
-            matrix = as_numbers(matrix, name)
+        space = Distances.from_dense(entries.astype(float, copy=False))
+        cure = f"scipy.sparse.csr_array({name})"
+    return Reading(space, *rows).warning(_zero_warning(space.table, name, cure))
+
+
+def _stored_pairs(entries: Any) -> Neighbourhoods:
+    given, n_units = entries.tocoo(), entries.shape[0]
+    kept = (given.row != given.col) & np.isfinite(given.data)
+    units = np.arange(n_units)
+    sources, targets = (np.concatenate([ends[kept], units]) for ends in (given.row, given.col))
+    lengths = np.concatenate([given.data[kept], np.zeros(n_units)], dtype=float)
+    if entries.format == "coo":
+        return shortest_links(sources, targets, lengths, n_units)
+    return Neighbourhoods.from_pairs(targets, sources, lengths, n_units, n_units)
+
+
+def _zero_warning(table: Neighbourhoods, name: str, cure: str) -> str | None:
+    """A warning if many pairs are 0 apart, and not because they share a place."""
+    n_units = table.n_units
+    n_zeros = len(table.distances) - np.count_nonzero(table.distances) - n_units
+    share = n_zeros / max(n_units * (n_units - 1), 1)
+    if share < 0.05 or (share < 0.9 and _zeros_are_shared_places(table)):
+        return None
+    return (
+        f"{name} puts {share:.0%} of all pairs at distance 0, so they are neighbours at every "
+        f"d_max. If 0 stands for out of reach, write inf there, or use {cure}, after which those "
+        "pairs are not stored."
+    )
+
+
+def _zeros_are_shared_places(table: Neighbourhoods) -> bool:
+    """Whether units that are 0 apart mostly see the others at the same distances."""
+
+    def row(unit: int) -> Any:
+        listed = table.take(np.array([unit]))
+        distances = np.full(table.n_units, np.inf)
+        distances[listed.indices] = listed.distances
+        return distances
+
+    alike = []
+    for unit in range(0, table.n_units, table.n_units // _SAMPLED_UNITS + 1):
+        own = row(unit)
+        partners = np.flatnonzero(own == 0)
+        if len(partners := partners[partners != unit]):
+            alike.append(np.allclose(own, row(partners[len(partners) // 2])))
+    return bool(alike) and 2 * sum(alike) > len(alike)
+
+
+def _read_matrix(matrix: Any, nodes: Any, name: str) -> tuple[Any, RowLabels]:
+    """The entries of a square array, sparse matrix or frame, none missing or negative.
+
+    They are dense, CSR with no repeats, or COO with any, and may share the user's memory.
+    """
+    entries = np.asarray(matrix) if is_frame(matrix) else matrix
+    if is_frame(matrix) or sparse.issparse(matrix):
         _check_square(matrix.shape, name)
+    labels, _, _ = rows = row_labels(matrix, name)
+    order = None if labels is None or not is_frame(matrix) else _column_order(matrix, labels, name)
+    if sparse.issparse(entries):
+        entries = _stored_entries(entries, name)
+    elif type(entries) is not np.ndarray or entries.dtype.kind not in "biuf":
+        entries = as_numbers(entries, name)
+    _check_square(entries.shape, name)
     if order is not None:
-        matrix = matrix[:, order]
-    _check_entries(matrix, name)
-    if nodes is None:
-        return Matrix(matrix, name, labels, "rows", warnings)
-    listed, warnings = unique_ids("nodes", nodes)
-    if len(listed) != matrix.shape[0]:
-        raise ValueError(
-            f"nodes lists {len(listed)} units, but {name} has {matrix.shape[0]} rows. "
-            "Give one label for each row."
-        )
-    if labels is not None and not is_range(labels) and not np.array_equal(labels, listed):
-        raise ValueError(
-            f"nodes ({examples(listed)}) differs from the labels of {name} ({examples(labels)}). "
-            f"Leave nodes= out, or put {name} in its order with .loc[nodes, nodes]."
-        )
-    return Matrix(matrix, name, listed, "nodes", warnings)
+        entries = entries[:, order]
+    _check_entries(entries, name)
+    if nodes is not None:
+        listed, _, _ = rows = row_labels(matrix, name, nodes, entries.shape[0])
+        if (
+            labels is not None
+            and not is_range(labels)
+            and not np.array_equal(labels, np.asarray(listed))
+        ):
+            raise ValueError(
+                f"nodes ({examples(listed)}) differs from the labels of {name} "
+                f"({examples(labels)}). Leave nodes= out, or put {name} in its order with "
+                ".loc[nodes, nodes]."
+            )
+    return entries, rows
 
 
 def _stored_entries(matrix: Any, name: str) -> Any:

@@ -1,14 +1,24 @@
-"""What every reader of a graph gives."""
+"""What every reader of a graph gives, and the steps that they share."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
-from ..._typing import Array
+import numpy as np
+
+from ..._typing import Array, FloatArray, IntArray
+from ...exceptions import BoundWarning
+from ...tables.columns import index_of
+from ...tables.ids import unique_ids
 from ...tables.labels import Warnings
+from ...tables.numbering import locate, number
+from ...tables.numbers import as_numbers
+from ...tables.spelling import check_spelling, near_miss
+from ...tables.wording import examples
+from ..paths import graph_space
 from ..search import Space
-from ..tie_columns import TieColumn
+from ..tie_columns import TieColumn, number_column
 
 Origin = Literal["nodes", "graph", "rows", "edges"]
 """Where labels came from, which decides how they are matched to X.
@@ -16,6 +26,7 @@ Origin = Literal["nodes", "graph", "rows", "edges"]
 ``"nodes"``: a list in the order of X. ``"graph"``: the nodes of a graph. ``"rows"``: the index
 of a table with a row for each unit. ``"edges"``: the ends of ties, so some may be absent.
 """
+RowLabels = tuple[Array | None, Origin, Warnings]
 
 
 @dataclass(frozen=True)
@@ -29,8 +40,97 @@ class Reading:
     coordinate_names: tuple[str, ...] | None = None
     tie_columns: tuple[TieColumn, ...] = ()
 
-    def noting(self, warnings: Warnings = (), columns: tuple[TieColumn, ...] = ()) -> Reading:
-        """This reading with more warnings and tie columns."""
-        return replace(
-            self, warnings=self.warnings + warnings, tie_columns=self.tie_columns + columns
+    def warning(self, message: str | None) -> Reading:
+        """This reading with one more warning, if there is a message."""
+        if message is None:
+            return self
+        return replace(self, warnings=(*self.warnings, BoundWarning(message)))
+
+    def noting(self, columns: tuple[TieColumn, ...]) -> Reading:
+        """This reading with more tie columns."""
+        return replace(self, tie_columns=self.tie_columns + columns)
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units that a graph's ties run between."""
+
+    labels: Array
+    origin: Origin
+    warnings: Warnings = ()
+
+    def joined(
+        self, sources: IntArray, targets: IntArray, lengths: FloatArray | None, directed: bool
+    ) -> Reading:
+        """The graph of these ties, whose ends are positions among the units."""
+        space = graph_space(sources, targets, lengths, len(self.labels), directed)
+        columns = length_columns(sources, targets, lengths, space.n_units)
+        return Reading(space, self.labels, self.origin, self.warnings, tie_columns=columns)
+
+
+def length_columns(
+    sources: IntArray, targets: IntArray, lengths: FloatArray | None, n_units: int
+) -> tuple[TieColumn, ...]:
+    """The lengths, if they are a property of the unit at one end."""
+    if lengths is None:
+        return ()
+    name = "weight column"
+    by_source = number_column(name, lengths, sources, n_units)
+    return by_source + number_column(name, lengths, targets, n_units)
+
+
+def row_labels(table: Any, name: str, nodes: Any = None, n_rows: int = 0) -> RowLabels:
+    """The labels of a table with a row for each unit: ``nodes``, or else its index, if any."""
+    if nodes is None:
+        index = index_of(table)
+        if index is None:
+            return None, "rows", ()
+        labels, warnings = unique_ids(f"the index of {name}", index)
+        return labels, "rows", warnings
+    labels, warnings = unique_ids("nodes", nodes)
+    if len(labels) != n_rows:
+        raise ValueError(
+            f"nodes lists {len(labels)} units, but {name} has {n_rows} rows. Give one label for "
+            "each row."
         )
+    return labels, "nodes", warnings
+
+
+def number_ends(
+    ends: Array, nodes: Any, origin: Origin, warnings: Warnings, name: str
+) -> tuple[IntArray, Units]:
+    """The position of each end among ``nodes``, or else among the distinct ends."""
+    found = number(ends, name)
+    if nodes is None:
+        check_spelling(found.names, name)
+    positions, units = among_nodes(Units(found.names, origin, warnings), nodes, name)
+    return found.codes if nodes is None else positions[found.codes], units
+
+
+def among_nodes(own: Units, nodes: Any, name: str) -> tuple[IntArray, Units]:
+    """The position of each of a graph's own units among ``nodes``, if those are given."""
+    if nodes is None:
+        return np.arange(len(own.labels)), own
+    labels, warnings = unique_ids("nodes", nodes)
+    positions = locate(own.labels, labels)
+    if len(unknown := own.labels[positions < 0]):
+        advice = near_miss(unknown, labels) or "Add them to nodes, or remove them and their ties."
+        problem = (
+            f"{name} names {len(unknown)} unknown unit(s) that nodes= does not list: "
+            f"{examples(unknown)}. {advice}"
+        )
+        raise ValueError(" Also, ".join([problem, *map(str, own.warnings + warnings)]))
+    return positions, Units(labels, "nodes", own.warnings + warnings)
+
+
+def read_lengths(values: Array, name: str) -> FloatArray:
+    """The length of each tie."""
+    lengths = as_numbers(values, name)
+    bad = np.flatnonzero(~(np.isfinite(lengths) & (lengths >= 0)))
+    if len(bad):
+        raise ValueError(
+            f"{name} is missing, infinite or negative for {len(bad)} tie(s), such as "
+            f"{lengths[bad[0]]:g} for tie number {bad[0]}. It is the tie's length, so it must be "
+            "a number of at least 0: correct it, or leave out weight= to count hops."
+        )
+    return lengths

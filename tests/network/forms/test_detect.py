@@ -194,9 +194,9 @@ def test_shuffled_rows_beside_an_x_without_index_warn():
     network = as_network(frame, N, None)
     assert_array_equal(network.coordinates, POINTS)
     assert network.coordinate_names == ("x", "y")
-    [caution] = network.cautions
-    assert isinstance(caution, BoundWarning)
-    assert "X has no index" in str(caution)
+    [warning] = network.cautions
+    assert isinstance(warning, BoundWarning)
+    assert "X has no index" in str(warning)
 
 
 def test_polars():
@@ -352,7 +352,7 @@ def test_tiny_square_arrays_are_ties_only_when_binary():
         (lambda: Network.from_adjacency(A, nodes=[1, 2]), "one label for each row"),
         (lambda: Network.from_adjacency(A, directed="no"), "True or False"),
         (lambda: Network.from_adjacency(pd.DataFrame(A, NAMES, NAMES), nodes=SHUFFLE), "differs"),
-        (lambda: Network.from_networkx(A), "not a networkx graph"),
+        (lambda: Network.from_networkx(A), "not a graph of networkx"),
         (lambda: Network.from_networkx(graph_of(), directed=True), "undirected"),
         (lambda: Network.from_networkx(graph_of(), weight="km"), "'km' is missing"),
         (lambda: Network.from_edges(TIES, nodes=[0, 1, 2]), "unknown unit.*4, 5"),

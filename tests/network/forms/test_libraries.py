@@ -146,9 +146,9 @@ def test_polygons_get_advice_that_works():
     assert_right(libpysal.graph.Graph.build_contiguity(plots), NAMES)
 
 
-@pytest.mark.parametrize("gap", [None, shapely.Point(), shapely.Point(np.nan, 1)], ids=str)
-def test_empty_geometries_are_refused(gap):
-    shapes = gpd.GeoSeries([*places().geometry, gap], [*NAMES, "blank"], crs=UTM)
+@pytest.mark.parametrize("empty", [None, shapely.Point(), shapely.Point(np.nan, 1)], ids=str)
+def test_empty_geometries_are_refused(empty):
+    shapes = gpd.GeoSeries([*places().geometry, empty], [*NAMES, "blank"], crs=UTM)
     with pytest.raises(ValueError, match=r"1 missing or empty point.*at index 'blank'"):
         Network.from_geopandas(shapes)
     assert_right(shapes.drop("blank"), NAMES)

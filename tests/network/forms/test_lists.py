@@ -205,11 +205,11 @@ def test_memberships(ids):
     table = clubs(ids)
     assert_right(Network.from_memberships(table), ids)
     expected = dense(as_network(neighbours(ids), N, ids), 3)
-    gaps = pd.DataFrame({"pupil": [ids[0], None], "club": [None, None]})
+    blanks = pd.DataFrame({"pupil": [ids[0], None], "club": [None, None]})
     for network in (
         Network.from_memberships(table.to_numpy()),
         Network.from_memberships(table.set_index("pupil")["club"]),
-        Network.from_memberships(pd.concat([table, table, gaps])),
+        Network.from_memberships(pd.concat([table, table, blanks])),
         Network.from_memberships(table.set_axis(["Unit", "Group"], axis=1).iloc[:, ::-1]),
         Network.from_memberships(table.iloc[:, ::-1], unit="pupil"),
         Network.from_memberships(table.assign(year=1), unit="pupil", group="club"),

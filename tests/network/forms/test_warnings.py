@@ -109,8 +109,8 @@ def village_pairs():
     ids=["tie", "both ways", "words", "blanks", "counts", "within villages"],
 )
 def test_a_table_of_all_pairs_is_told_how_to_filter(pairs):
-    [caution] = as_network(pairs, N).cautions
-    advice = str(caution).split("as in ")[1].split(", or in polars")[0]
+    [warning] = as_network(pairs, N).cautions
+    advice = str(warning).split("as in ")[1].split(", or in polars")[0]
     assert_right(eval(advice, {"graph": pairs}))
 
 
