@@ -9,6 +9,7 @@ from .bounds.martingale import MartingaleBound
 from .bounds.spillover import SpilloverBound
 from .bounds.ttest import TTestBound
 from .bounds.two_stage import TwoStageBound
+from .design import Design
 from .exceptions import ApproximationWarning, BoundWarning, TooLargeError
 from .model_selection import BoundSearch, WholeExperiment
 from .network import Network
@@ -22,6 +23,7 @@ __all__ = [
     "AverageEffectBound",
     "BoundSearch",
     "BoundWarning",
+    "Design",
     "ExposureBound",
     "HypergeometricBound",
     "IndirectEffectBound",

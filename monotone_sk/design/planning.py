@@ -1,54 +1,79 @@
-"""Randomize a treatment over units, clusters and strata."""
+"""Make the scheme of an experiment that has not been randomized yet."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from .._typing import IntArray
-from ..tables.labels import factorize
 from ..tables.wording import show, show_some
-from .partitions import read_partitions
+from .partitions import chance_of_each, read_labels_of, read_partitions, read_probabilities
 from .scheme import Scheme
 
+MOST_UNITS = 10**9
 
-def plan_scheme(n_units: int, n_treated: Any, strata: Any, clusters: Any) -> Scheme:
-    """The design that treats ``n_treated``, with nobody drawn yet."""
+
+def empty_scheme(n_units: int, strata: Any, clusters: Any) -> Scheme:
+    """These strata and clusters, with nobody to be treated."""
     blocks, groups = read_partitions(strata, clusters, n_units)
     n_clusters = n_units if groups is None else len(groups.sizes)
     sizes = np.array([n_clusters]) if blocks is None else blocks.sizes
-    things = "units" if groups is None else "clusters"
+    return Scheme(
+        cluster=None if groups is None else groups.codes,
+        stratum=None if blocks is None else blocks.codes,
+        stratum_labels=None if blocks is None else blocks.names,
+        sizes=sizes,
+        n_assigned=np.zeros_like(sizes),
+    )
+
+
+def bernoulli_scheme(n_units: int, probabilities: Any, strata: Any, clusters: Any) -> Scheme:
+    """The scheme that treats each unit or cluster independently."""
+    chance = read_probabilities(probabilities, strata, n_units)
+    _, groups = read_partitions(None, clusters, n_units)
+    if not np.any((chance > 0) & (chance < 1)):
+        raise ValueError(
+            "probabilities are all 0 or 1, so nothing is randomized. Give each unit's chance of "
+            "treatment, not the treatment itself."
+        )
+    chance = chance_of_each(groups, chance).copy()
+    return replace(empty_scheme(n_units, None, groups), probabilities=chance)
+
+
+def plan_scheme(n_units: int, n_treated: Any, strata: Any, clusters: Any) -> Scheme:
+    """The scheme that treats a fixed number in each stratum."""
+    blocks, groups = read_labels_of(strata, clusters, n_units)
+    scheme = empty_scheme(n_units, blocks, groups)
+    n_clusters, sizes = scheme.n_clusters, scheme.sizes
+    things = "units" if scheme.cluster is None else "clusters"
 
     if not hasattr(n_treated, "items"):
         n_assigned = _apportion(_count("n_treated", n_treated, n_clusters, things), sizes)
-    elif strata is None:
+    elif blocks is None:
         raise ValueError(
             "n_treated has a value for each stratum, but there are no strata. Pass strata=, or "
             "one number."
         )
     else:
-        names = (blocks or factorize("strata", strata)).names
-        n_assigned = _count_each(dict(n_treated.items()), list(names), sizes, things)
+        n_assigned = _count_each(dict(n_treated.items()), list(blocks.names), sizes, things)
 
-    design = Scheme(
-        cluster=None if groups is None else groups.codes,
-        stratum=None if blocks is None else blocks.codes,
-        sizes=sizes,
-        n_assigned=n_assigned,
-    )
+    design = replace(scheme, n_assigned=n_assigned)
     if not design.informative.any():
         raise ValueError(
             f"n_treated gives {n_assigned.sum():,} treated of {n_clusters:,} {things}"
-            f"{'' if blocks is None else ', and no stratum with both arms'}. An experiment needs "
+            f"{'' if len(sizes) == 1 else ', and no stratum with both arms'}. An experiment needs "
             f"treated and untreated {things} to compare."
         )
     return design
 
 
 def expected_treated(design: Scheme) -> float:
-    """The mean number of treated units. It varies only if clusters differ in size."""
+    """The mean number of treated units."""
+    if design.probabilities is not None or design.constraint is not None:
+        return float(design.to_units(design.chance).sum())
     if design.cluster is None:
         return float(design.n_assigned.sum())
     return float(design.share @ design.stratum_totals(np.bincount(design.cluster)))

@@ -90,7 +90,7 @@ def _topped_up(rng: np.random.Generator, n: int, size: int, counts: IntArray) ->
 def count_assignments(scheme: Scheme) -> float:
     """How many assignments are possible, or infinity if that is beyond any enumeration."""
     if (chance := scheme.probabilities) is not None:
-        n_random = np.count_nonzero((chance > 0) & (chance < 1))
+        n_random = int(np.count_nonzero((chance > 0) & (chance < 1)))
         return 2**n_random if n_random < 60 else math.inf
     sizes, counts = scheme.sizes[scheme.informative], scheme.n_assigned[scheme.informative]
     if np.sum(gammaln(sizes + 1) - gammaln(counts + 1) - gammaln(sizes - counts + 1)) > 41:

@@ -52,6 +52,13 @@ class Scheme:
         return len(self.sizes)
 
     @property
+    def members(self) -> IntArray:
+        """One unit of each cluster."""
+        members = np.empty(self.n_clusters, dtype=np.intp)
+        members[self.to_units(np.arange(self.n_clusters))] = np.arange(self.n_units)
+        return members
+
+    @property
     def share(self) -> FloatArray:
         """The treated share of each stratum."""
         return self.n_assigned / self.sizes
@@ -143,11 +150,15 @@ class Scheme:
         rows = np.vstack([b if constraint is None else b[constraint.accepts(b)] for b in batches])
         if len(rows) > limit:
             return None
-        weights = np.ones(len(rows))
-        if (chance := self.probabilities) is not None:
-            random = (chance > 0) & (chance < 1)
-            weights = np.where(rows[:, random], chance[random], 1 - chance[random]).prod(axis=1)
+        weights = self.likelihood(rows)
         return rows, weights / weights.sum()
+
+    def likelihood(self, rows: BoolArray) -> FloatArray:
+        """The relative probabilities of some assignments that are possible with no constraint."""
+        if (chance := self.probabilities) is None:
+            return np.ones(len(rows))
+        random = (chance > 0) & (chance < 1)
+        return np.where(rows[:, random], chance[random], 1 - chance[random]).prod(axis=1)
 
     def _shuffled(self, rng: np.random.Generator) -> BoolArray:
         if self.probabilities is not None:

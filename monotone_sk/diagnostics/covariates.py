@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -63,6 +64,7 @@ def _outcome_warnings(
         known = np.flatnonzero(~missing)
         if len(known) < 2:
             return []
+        design = replace(design, constraint=None)  # Only the strata and clusters are used.
         covariates, outcomes, design = covariates.among(known), outcomes[known], design.among(known)
     share, rank, names = _explained(covariates, outcomes, design)
     if share > _EXACT and rank < design.n_clusters - design.n_strata:

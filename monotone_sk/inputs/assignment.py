@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._typing import BoolArray
-from ..design import Assignment
+from ..design import Assignment, plan_of
 from ..design.partitions import (
     and_others,
     chance_of_each,
+    read_labels_of,
     read_partitions,
     read_probabilities,
     value_of_each,
@@ -34,6 +35,20 @@ def are_fractions(labels: Labels) -> bool:
     if names.dtype.kind != "f" and not all(isinstance(name, Decimal) for name in names):
         return False
     return bool(np.any(names.astype(float) % 1)) if np.isfinite(float(names[-1])) else False
+
+
+def read_assignment(
+    treated: BoolArray, index: Any, design: Any, strata: Any, clusters: Any, probabilities: Any
+) -> tuple[Assignment, Labels | None, Labels | None]:
+    """The assignment under either way of declaring its design, and its strata and clusters."""
+    if design is not None:
+        plan = plan_of(design, strata=strata, clusters=clusters, probabilities=probabilities)
+        plan = plan.matched(len(treated), index)
+        return plan.declare(treated), plan.strata, plan.clusters
+    blocks, groups = read_labels_of(strata, clusters, len(treated))
+    if probabilities is None:
+        return read_design(treated, blocks, groups), blocks, groups
+    return _read_bernoulli(treated, probabilities, blocks, groups), blocks, groups
 
 
 def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) -> Assignment:
@@ -89,7 +104,7 @@ def _in_place_of_strata(blocks: Labels, groups: Labels | None) -> str:
     return "If whole groups were randomized, pass the labels as clusters= instead of strata=."
 
 
-def read_bernoulli(
+def _read_bernoulli(
     treated: BoolArray, probabilities: Any, strata: Any, clusters: Any
 ) -> Assignment:
     """Check that ``treated`` could have come from Bernoulli assignment, and describe both."""

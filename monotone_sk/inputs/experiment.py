@@ -10,12 +10,11 @@ import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray, IntArray
 from ..design import Assignment
-from ..design.partitions import read_labels_of
 from ..exceptions import BoundWarning
 from ..network import Network, restricted
 from ..tables.columns import check_same_index, index_of
 from ..tables.numbering import Labels
-from .assignment import read_bernoulli, read_design
+from .assignment import read_assignment
 from .covariates import Covariates, read_covariates
 from .graph import read_graph
 from .values import read_max_outcome, read_outcomes, read_subgroup, read_treatment
@@ -158,13 +157,10 @@ def read_experiment(
             "not observed may be above Y, so they need a cap. Pass fit(..., max_outcome=) with "
             "the most that an outcome could be, as one number or one per unit."
         )
-    blocks, groups = read_labels_of(strata, clusters, n_units)
-    if design is not None:
-        raise ValueError("design is not read yet. Pass strata=, clusters= or probabilities=.")
-    if probabilities is None:
-        assignment = read_design(treated, blocks, groups)
-    else:
-        assignment = read_bernoulli(treated, probabilities, blocks, groups)
+    index = index_of(Y) if index_of(X) is None else index_of(X)
+    assignment, blocks, groups = read_assignment(
+        treated, index, design, strata, clusters, probabilities
+    )
     network = read_graph(graph, X, Y, n_units) if needs_graph else None
     warnings = [] if network is None else list(network.cautions)
     if covariates is not None:

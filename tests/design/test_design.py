@@ -1,0 +1,184 @@
+"""`Design` against the arguments that it replaces, and what it refuses."""
+
+import pickle
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal
+
+from monotone_sk import BoundWarning, Design
+from monotone_sk.inputs.experiment import read_experiment
+
+_rng = np.random.default_rng(0)
+_village = _rng.permutation(np.repeat(np.arange(24), [3, 7] * 12))
+PEOPLE = pd.DataFrame(
+    {
+        "village": [f"v{v}" for v in _village],
+        "mixed": [v if v % 2 else f"v{v}" for v in _village.tolist()],
+        "district": np.array(["west", "east", "north"])[_village % 3],
+        "pair": _rng.permutation(120) // 2,
+        "own": _rng.permutation(120),
+        "chance": 0.2 + _village / 40,
+        "age": _rng.gamma(4, 10, 120),
+    },
+    index=pd.Index([f"p{i}" for i in _rng.permutation(120)], name="person"),
+)
+DECLARED = [
+    {},
+    {"strata": "district"},
+    {"strata": "pair"},
+    {"clusters": "village"},
+    {"clusters": "mixed"},
+    {"strata": "mixed", "clusters": "own"},
+    {"strata": "district", "clusters": ["district", "village"]},
+    {"probabilities": "chance"},
+    {"probabilities": "chance", "clusters": "mixed"},
+]
+
+
+def arguments(table, declared):
+    return {name: table[column] for name, column in declared.items()}
+
+
+def design_for(declared, **more):
+    share = {} if "probabilities" in declared else {"n_treated": 0.5}
+    return Design(PEOPLE.index, **share, **arguments(PEOPLE, declared), **more)
+
+
+def read(X, **declared):
+    return read_experiment(X, np.zeros(len(X), dtype=bool), **declared).design
+
+
+@pytest.mark.parametrize("declared", DECLARED, ids=str)
+def test_it_declares_what_the_other_arguments_do_in_any_order(declared):
+    design = design_for(declared)
+    people = PEOPLE.assign(treated=design.draw(0))
+    copies = design, Design.from_json(design.to_json()), pickle.loads(pickle.dumps(design))
+    for table in (people, people.sample(frac=1, random_state=1)):
+        expected = read(table.treated, **arguments(table, declared))
+        for copy in copies:
+            pd.testing.assert_series_equal(copy.draw(0), people.treated)
+            found = read(table.treated, design=copy)
+            for field in fields(found):
+                assert_array_equal(getattr(found, field.name), getattr(expected, field.name))
+
+
+def test_draws_follow_the_probabilities_and_the_form_of_the_units():
+    wanted = {"west": 1, "east": 0.5, "north": 6}
+    design = Design(PEOPLE.index, n_treated=wanted, strata=PEOPLE.district, clusters=PEOPLE.village)
+    expected = PEOPLE.district.map({"west": 1 / 8, "east": 4 / 8, "north": 6 / 8})
+    assert design.probabilities_.to_dict() == expected.to_dict()
+    rng = np.random.default_rng(0)
+    assert abs(np.mean([design.draw(rng) for _ in range(600)], axis=0) - expected).max() < 0.07
+    assert design.assignment_ is None
+    assert repr(design) == "<Design of 120 units in 24 clusters and 3 strata: 11 clusters treated>"
+    for units in (4, list("abcd"), pl.Series([5, 6, 7, 8]), range(4)):
+        drawn = Design(units, n_treated=1).draw()
+        assert (type(drawn), drawn.dtype, drawn.sum()) == (np.ndarray, bool, 1)
+    assert not any(hasattr(design, name) for name in ("__len__", "shape", "__array__"))
+
+
+def test_later_changes_to_the_users_arrays_do_not_reach_it():
+    home, chance, age = np.arange(40) // 2, np.full(40, 0.3), np.arange(40.0)
+    designs = [
+        Design(40, n_treated=5, clusters=home, balance=age),
+        Design(40, probabilities=chance),
+    ]
+    before = [design.to_json() for design in designs]
+    home[:], chance[:], age[:], designs[1].probabilities_[:] = 0, 0, 0, 0
+    assert [design.to_json() for design in designs] == before
+
+
+def flipped(X, rows):
+    return X ^ X.index.isin(rows)
+
+
+def test_an_impossible_X_is_refused_with_its_evidence():
+    design = design_for({"strata": "district", "clusters": "village"})
+    X, members = design.draw(0), PEOPLE.index[PEOPLE.village == "v3"]
+    with pytest.raises(ValueError, match=r"could not have drawn X: .* within cluster 'v3'\."):
+        read(flipped(X, members[:1]).sort_index(), design=design)
+    with pytest.raises(ValueError, match=r"[35] clusters in stratum 'west', where .* treats 4\."):
+        read(flipped(X, members).sort_index(), design=design)
+    with pytest.raises(ValueError, match="X treats 2 units, where the design treats 1"):
+        read([1, 1, 0], design=Design(3, n_treated=1))
+    with pytest.raises(ValueError, match="unit 'c' is untreated, with a probability of 1"):
+        read([1, 0, 0], design=Design(list("abc"), probabilities=[0.5, 0.5, 1]))
+
+
+def test_rows_that_are_not_the_designs_are_refused():
+    design = design_for({"probabilities": "chance"})
+    X = design.draw(0)
+    for bad, message in [
+        (X[1:], "120 units, but X has 119 rows"),
+        (X.reset_index(drop=True), "not units of design: 0, 1, 2.* pass arrays"),
+        (X.rename("{} ".format), "'p101 ' and 'p101'"),
+        (X.rename({"p1": "p2"}), "duplicate"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            read(bad, design=design)
+    for name in ("strata", "clusters", "probabilities"):
+        with pytest.raises(ValueError, match=f"design and {name} both"):
+            read(X, design=design, **{name: PEOPLE.chance})
+    with pytest.raises(ValueError, match=r"Design\.from_json"):
+        read(X, design=design.to_json())
+
+
+def test_rows_with_no_labels_on_one_side():
+    design = design_for({"probabilities": "chance"})
+    X, ordered = design.draw(0), PEOPLE.sort_index()
+    assert_array_equal(read(X.to_numpy(), design=design).chance, PEOPLE.chance)
+    by_outcome = read_experiment(X.sort_index().to_numpy(), ordered.age > 30, design=design)
+    assert_array_equal(by_outcome.design.chance, ordered.chance)
+    by_column = Design(120, probabilities=PEOPLE.chance)
+    assert_array_equal(read(X.sort_index(), design=by_column).chance, ordered.chance)
+
+    numbered = Design(120, probabilities=PEOPLE.chance.to_numpy())
+    assert_array_equal(read(X, design=numbered).chance, PEOPLE.chance)
+    reordered = X.reset_index(drop=True)[::-1]
+    with pytest.raises(ValueError, match="as if its rows had been reordered"):
+        read(reordered, design=numbered)
+    assert_array_equal(read(reordered, design=Design(120, probabilities=0.5)).assigned, reordered)
+
+    table = PEOPLE.reset_index()[::-1]
+    for units, column in [(table.person, table.chance), (table.person, PEOPLE.chance[::-1])]:
+        assert_array_equal(
+            read(X, design=Design(units, probabilities=column)).chance, PEOPLE.chance
+        )
+
+
+@pytest.mark.parametrize(
+    ("units", "settings", "message"),
+    [
+        (10, {}, "exactly one of .* got none"),
+        (10, {"n_treated": 5, "probabilities": 0.5}, "got n_treated and probabilities"),
+        (10, {"n_treated": 10}, "treated and untreated"),
+        (10, {"n_treated": 5, "acceptance": 0.5}, "no meaning without"),
+        (10, {"n_treated": 5, "strata": [0, 1]}, "strata has 2 rows, but the design has 10"),
+        (10, {"probabilities": 50}, "from 0 to 1"),
+        (10, {"probabilities": np.nan}, "missing"),
+        (2, {"probabilities": [0, 1]}, "nothing is randomized"),
+        (2, {"probabilities": [[0.5], [0.5, 0.5]]}, "different lengths"),
+        (2, {"probabilities": 0.5, "strata": [0, 0]}, "two different designs"),
+        (3, {"probabilities": [0.1, 0.2, 0.3], "clusters": [7, 7, 8]}, "within cluster 7"),
+        (1, {"n_treated": 1}, "units=1"),
+        (10**15, {"n_treated": 1}, "units=1000"),
+        (True, {"n_treated": 1}, "units=True"),
+        ([], {"n_treated": 1}, "number of units"),
+        ("abc", {"n_treated": 1}, "must be a sequence"),
+        (["a", "a", "b"], {"n_treated": 1}, "duplicate"),
+        (PEOPLE.index, {"n_treated": 60, "strata": PEOPLE.pair[::-1]}, r"strata\.loc\[units\]"),
+        ([1, 0], {"probabilities": pd.Series([0.2, 0.4])}, r"probabilities\.loc\[units\]"),
+    ],
+)
+def test_bad_settings(units, settings, message):
+    with pytest.raises(ValueError, match=message):
+        Design(units, **settings)
+
+
+def test_strata_that_are_left_with_one_arm_warn():
+    with pytest.warns(BoundWarning, match="one arm only in the strata 2, 3"):
+        Design(8, n_treated=0.25, strata=np.arange(8) // 2)
