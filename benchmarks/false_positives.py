@@ -18,6 +18,7 @@ from monotone_sk import (
     HypergeometricBound,
     SpilloverBound,
 )
+from monotone_sk.bounds import warnings_of
 
 from . import audit_settings as settings
 from . import martingale_audit, real_graphs
@@ -32,7 +33,7 @@ CALIBRATIONS = {
 
 
 def was_warned(bound):
-    return any(isinstance(caution, ApproximationWarning) for caution in bound._cautions)
+    return any(isinstance(caution, ApproximationWarning) for caution in warnings_of(bound))
 
 
 def fit_every_draw(bound, draws, Y, **data):

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from monotone_sk import ApproximationWarning, Network, TTestBound, TwoStageBound
-from monotone_sk.bounds.fitting import cautions_of, fit_copy, read_for
+from monotone_sk.bounds import fit_copy, read_for, warnings_of
 from monotone_sk.design import Assignment
 
 from .audit_settings import DECLARED, ONE_LOTTERY, lottery
@@ -165,7 +165,7 @@ def measure(setting, draw, rng, batch, most):
                     raise
                 continue  # Too few groups hold two untreated units, so nothing is claimed.
             too_large = bound.lower_bound_ > effect.sum() * (1 + 1e-12)
-            doubted = any(isinstance(c, ApproximationWarning) for c in cautions_of(bound))
+            doubted = any(isinstance(c, ApproximationWarning) for c in warnings_of(bound))
             wrong += too_large
             warned += doubted
             silent += too_large and not doubted

@@ -1,5 +1,7 @@
 """Lower confidence bounds on treatment effects in randomized network experiments."""
 
+__version__ = "0.3.0"
+
 from ._stored import register_old_names as _register_old_names
 from .bounds.average import AverageEffectBound
 from .bounds.exposure import ExposureBound
@@ -13,10 +15,9 @@ from .design import Design
 from .exceptions import ApproximationWarning, BoundWarning, TooLargeError
 from .model_selection import BoundSearch, WholeExperiment
 from .network import Network
+from .results.summary import Summary
 
 _register_old_names()
-
-__version__ = "0.2.0"
 
 __all__ = [
     "ApproximationWarning",
@@ -30,6 +31,7 @@ __all__ = [
     "MartingaleBound",
     "Network",
     "SpilloverBound",
+    "Summary",
     "TTestBound",
     "TooLargeError",
     "TwoStageBound",

@@ -1,4 +1,4 @@
-"""Open the pickles of format 1 (release 0.1), whose modules and parameters differ from today's.
+"""Open the pickles of formats 1 and 2 (releases 0.1 and 0.2), which differ from today's.
 
 Fields that dataclasses have gained since then have defaults, which a pickle leaves in place.
 """
@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 _MOVED_MODULES = {
+    "report": "results.summary",
     "solvers.calibration": "solvers.cuts.calibration",
     "solvers.geometry": "solvers.cuts.geometry",
 }
@@ -31,5 +32,21 @@ def completed_state(estimator_class: type, state: dict[str, Any]) -> dict[str, A
     parameters = inspect.signature(estimator_class).parameters.values()
     defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
     if "lower_bound_" in state:
-        defaults["n_missing_"] = 0
-    return defaults | state
+        ratio = state["_summary"].relative_bound
+        defaults |= {"n_missing_": 0, "relative_bound_": float("nan") if ratio is None else ratio}
+    renamed = {"_warnings" if name == "_cautions" else name: value for name, value in state.items()}
+    return defaults | renamed
+
+
+def completed_summary(state: dict[str, Any]) -> dict[str, Any]:
+    """A summary's pickled state, with what an older one left implicit."""
+    if "estimand" in state:
+        return state
+    estimand = "average" if state["counterfactual"] == "both" else "total"
+    unaffected = state["parameters"].get("missing") == "unaffected"
+    return state | {
+        "estimand": estimand if state.get("n_reference") is None else "indirect",
+        "clustered": state["n_clusters"]
+        < state["n_units"] - unaffected * state.get("n_missing", 0),
+        "version": None,
+    }

@@ -5,25 +5,44 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
+import joblib
 import numpy as np
 from scipy.stats import rankdata
 from sklearn.base import clone
-from sklearn.model_selection import BaseCrossValidator
+from sklearn.model_selection import BaseCrossValidator, ParameterGrid
 
 from ._typing import IntArray
-from .bounds.base import BaseBound
-from .bounds.candidates import expand, identify_test, wrapper_of
-from .bounds.estimator import ExperimentEstimator
-from .bounds.fitting import bounds_of, cautions_of, fingerprint_of, fit_copy, prepare_for
-from .bounds.wrapper import BoundWrapper
+from .bounds import (
+    BaseBound,
+    Result,
+    fingerprint_of,
+    fit_copy,
+    is_single,
+    prepare_for,
+    tests_of,
+    warnings_of,
+)
+from .bounds.average import AverageEffectBound
+from .bounds.indirect import IndirectEffectBound
 from .exceptions import BoundWarning
 from .inputs.experiment import Experiment
 from .parallel import check_parallel, run_in_order
 from .results.summary import plain
 
-_Candidate = BaseBound | BoundWrapper
+_WRAPPERS = AverageEffectBound, IndirectEffectBound
+_QUESTION = {
+    "alpha": None,
+    "effect": None,
+    "counterfactual": None,
+    "assumption": "unit",
+    "missing": None,
+    "max_harmed": 0,
+}
+"""The parameters that set the question, with the value that a bound stands for if it lacks one."""
+_WAY_OUT = "Set it once, on the estimator that BoundSearch wraps and on any that the grid lists."
 
 
 class WholeExperiment(BaseCrossValidator):
@@ -52,11 +71,11 @@ class WholeExperiment(BaseCrossValidator):
         return 1
 
 
-class BoundSearch(ExperimentEstimator):
+class BoundSearch(BaseBound):
     """Grid search whose ``lower_bound_`` holds at the estimator's ``alpha`` after the choice.
 
     Each of the m distinct tests in the grid is fitted on the whole experiment at ``alpha / m``.
-    Then all of them hold together with the stated confidence, and so does the largest.
+    By this Bonferroni correction all of them hold together, and so does the largest.
 
     Parameters
     ----------
@@ -88,12 +107,17 @@ class BoundSearch(ExperimentEstimator):
         The number of distinct tests. It depends only on the grid, and on whether there is a graph.
     candidate_alpha_ : float
         ``alpha / n_tests_``.
-    counterfactual_bound_, observed_total_, n_units_, n_treated_, n_missing_, n_strata_, n_clusters_
+    counterfactual_bound_, relative_bound_, observed_total_, n_units_, n_treated_, n_missing_
         As for ``best_estimator_``.
     guarantee_ : {"exact", "approximate"}
         ``"exact"`` only if every candidate is.
     warnings_ : list of str
         The warnings of the best candidate, then one of each other kind that candidates gave.
+
+    See Also
+    --------
+    AutoBound : A fixed set of tests, with nothing to choose.
+    WholeExperiment : The splitter for scikit-learn's own searches.
 
     Examples
     --------
@@ -115,7 +139,7 @@ class BoundSearch(ExperimentEstimator):
 
     def __init__(
         self,
-        estimator: _Candidate,
+        estimator: BaseBound,
         param_grid: Any,
         *,
         n_jobs: int | None = None,
@@ -126,19 +150,19 @@ class BoundSearch(ExperimentEstimator):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def _bounds(self) -> list[BaseBound]:
+    def _parts(self) -> list[BaseBound]:
         check_parallel(self.n_jobs, self.progress)
         bounds = expand(self.estimator, self.param_grid)[1]
-        return [part for bound in bounds for part in bounds_of(self._wrap(bound))]
+        return list(map(self._wrap, bounds))
 
-    def _wrap(self, bound: BaseBound) -> _Candidate:
-        wrapper = wrapper_of(self.estimator)
+    def _wrap(self, bound: BaseBound) -> BaseBound:
+        wrapper = _wrapper_of(self.estimator)
         return bound if wrapper is None else wrapper(bound)
 
-    def _fit_experiment(self, experiment: Experiment) -> None:
+    def _fit(self, experiment: Experiment) -> Result:
         settings, bounds = expand(self.estimator, self.param_grid)
         first_rows: dict[Any, int] = {}
-        keys = (identify_test(bound, experiment.network is not None) for bound in bounds)
+        keys = (_identify_test(bound, experiment.network is not None) for bound in bounds)
         test_of = [first_rows.setdefault(key, row) for row, key in enumerate(keys)]
         rows = list(first_rows.values())
         alpha = float(bounds[0].alpha)
@@ -146,21 +170,20 @@ class BoundSearch(ExperimentEstimator):
         tests = [clone(bounds[row]).set_params(alpha=candidate_alpha) for row in rows]
 
         # Only the best fit so far is kept, since each may hold arrays as long as the experiment.
-        summaries, cautions, best, best_row = {}, {}, None, 0
+        summaries, warned, best, best_row = {}, {}, None, 0
         for row, fitted in zip(rows, self._fit_all(tests, experiment), strict=True):
-            summaries[row], cautions[row] = fitted.summary(), cautions_of(fitted)
+            summaries[row], warned[row] = fitted.summary(), warnings_of(fitted)
             if best is None or fitted.lower_bound_ > best.lower_bound_:
                 best, best_row = fitted, row
         assert best is not None
 
-        merged = _merge_warnings(cautions, best_row, settings)
+        merged = _merge_warnings(warned, best_row, settings)
         exact = all(summary.guarantee == "exact" for summary in summaries.values())
         summary = replace(
             best.summary(),
             estimator=f"{type(self).__name__}({best.summary().estimator})",
             alpha=alpha,
             guarantee="exact" if exact else "approximate",
-            warnings=tuple(map(str, merged)),
             search={
                 "n_candidates": len(settings),
                 "n_tests": len(rows),
@@ -168,44 +191,46 @@ class BoundSearch(ExperimentEstimator):
                 "best_params": plain(settings[best_row]),
             },
         )
-        self.cv_results_ = _tabulate(settings, [summaries[row].lower_bound for row in test_of])
-        self.best_estimator_ = best
-        self.best_index_ = best_row
-        self.best_params_ = settings[best_row]
-        self.best_score_ = best.lower_bound_
-        self.n_tests_ = len(rows)
-        self.candidate_alpha_ = candidate_alpha
-        self._store(summary, fingerprint_of(best), merged)
+        attributes = {
+            "cv_results_": _tabulate(settings, [summaries[row].lower_bound for row in test_of]),
+            "best_estimator_": best,
+            "best_index_": best_row,
+            "best_params_": settings[best_row],
+            "best_score_": best.lower_bound_,
+            "n_tests_": len(rows),
+            "candidate_alpha_": candidate_alpha,
+        }
+        return Result(summary, fingerprint_of(best), merged, attributes)
 
-    def _fit_all(self, tests: list[BaseBound], experiment: Experiment) -> Iterable[_Candidate]:
+    def _fit_all(self, tests: list[BaseBound], experiment: Experiment) -> Iterable[BaseBound]:
         """Fit the tests, in order. Those of one class share a search for distances."""
         by_class: dict[type, list[BaseBound]] = {}
         for test in tests:
-            by_class.setdefault(type(test), []).extend(bounds_of(self._wrap(test)))
+            by_class.setdefault(type(test), []).append(self._wrap(test))
         prepared = {kind: prepare_for(bounds, experiment) for kind, bounds in by_class.items()}
         tasks = [(self._wrap(test), prepared[type(test)]) for test in tests]
         return run_in_order(fit_copy, tasks, self.n_jobs, self.progress, "BoundSearch")
 
 
 def _merge_warnings(
-    cautions: dict[int, tuple[BoundWarning, ...]], best_row: int, settings: list[dict[str, Any]]
+    warned: dict[int, tuple[BoundWarning, ...]], best_row: int, settings: list[dict[str, Any]]
 ) -> list[BoundWarning]:
     """The winner's warnings, then one for each other kind, with the candidates that gave it."""
 
-    def kind_of(caution: BoundWarning) -> tuple[type, str]:
-        return type(caution), re.sub(r"\d[\d,.]*(e[+-]?\d+)?", "#", str(caution))
+    def kind_of(warning: BoundWarning) -> tuple[type, str]:
+        return type(warning), re.sub(r"\d[\d,.]*(e[+-]?\d+)?", "#", str(warning))
 
-    told = set(map(kind_of, cautions[best_row]))
+    told = set(map(kind_of, warned[best_row]))
     others: dict[tuple[type, str], dict[int, BoundWarning]] = {}
-    for row, given in cautions.items():
-        for caution in given:
-            if kind_of(caution) not in told:
-                others.setdefault(kind_of(caution), {}).setdefault(row, caution)
-    merged = list(cautions[best_row])
+    for row, given in warned.items():
+        for warning in given:
+            if kind_of(warning) not in told:
+                others.setdefault(kind_of(warning), {}).setdefault(row, warning)
+    merged = list(warned[best_row])
     for by_row in others.values():
-        row, caution = next(iter(by_row.items()))
+        row, warning = next(iter(by_row.items()))
         more = f" and {len(by_row) - 1} more" if len(by_row) > 1 else ""
-        merged.append(type(caution)(f"For {settings[row]}{more}, not chosen: {caution}"))
+        merged.append(type(warning)(f"For {settings[row]}{more}, not chosen: {warning}"))
     return merged
 
 
@@ -222,3 +247,88 @@ def _tabulate(settings: list[dict[str, Any]], lower_bounds: list[float]) -> dict
     table["mean_test_score"] = np.array(lower_bounds, dtype=float)
     table["rank_test_score"] = rankdata(-table["lower_bound"], method="min").astype(int)
     return table
+
+
+def expand(estimator: Any, param_grid: Any) -> tuple[list[dict[str, Any]], list[Any]]:
+    """List the grid's settings, and the checked bound for each, without any wrapper."""
+    wrapper = _wrapper_of(estimator)
+    base = _unwrap(estimator, wrapper)
+    try:
+        settings = list(ParameterGrid(param_grid))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "param_grid must be a dict of non-empty lists, such as {'d_max': [1, 2]}, or a list "
+            f"of such dicts. {error}"
+        ) from None
+    if not settings:
+        raise ValueError("param_grid is an empty list, but a search needs at least one candidate.")
+    return settings, [_candidate(base, setting, wrapper) for setting in settings]
+
+
+def _wrapper_of(estimator: Any) -> Any:
+    """The class that each candidate of a search over this estimator is wrapped in."""
+    return type(estimator) if isinstance(estimator, _WRAPPERS) else None
+
+
+def _identify_test(bound: BaseBound, has_graph: bool) -> tuple[Any, ...]:
+    """A key that bounds share only if they are the same test, whatever X and Y are."""
+    parameters = bound.get_params()
+    if "d_max" in parameters and not has_graph:
+        parameters["d_max"] = 0
+    parameters.pop("max_memory_gb", None)
+    if parameters.get("d_max") == 0:
+        parameters.pop("sigma_K", None)  # Every kernel has the same weight at distance 0.
+    for name in _QUESTION:
+        parameters.pop(name, None)
+    return type(bound), tuple(
+        # Real lets 1 equal 1.0; the hash covers arrays.
+        (name, value if isinstance(value, Real | str) else joblib.hash(value))
+        for name, value in parameters.items()
+    )
+
+
+def _candidate(base: BaseBound, setting: dict[str, Any], wrapper: type | None) -> BaseBound:
+    own = {str(key).rpartition("estimator__")[2]: value for key, value in setting.items()}
+    if len(own) < len(setting):
+        raise ValueError(f"param_grid names one parameter twice among {list(setting)}. Keep one.")
+    for name in _QUESTION:
+        if name in own:
+            raise ValueError(
+                f"param_grid cannot vary {name}: that changes the question, and the best of "
+                f"answers to different questions answers none of them. {_WAY_OUT}"
+            )
+    bound = clone(_unwrap(own.pop("estimator", base), wrapper))
+    if unknown := sorted(set(own) - set(bound.get_params())):
+        raise ValueError(
+            f"param_grid sets {unknown[0]!r}, which {type(bound).__name__} does not have. Check "
+            "the spelling, or pass a list of grids with one for each estimator."
+        )
+    tests_of(bound.set_params(**own))
+    averaged = wrapper is not None and issubclass(wrapper, AverageEffectBound)
+    for name, implied in _QUESTION.items():
+        asked, answered = getattr(base, name, implied), getattr(bound, name, implied)
+        if asked != answered and not (averaged and name == "counterfactual"):
+            raise ValueError(
+                f"param_grid lists {bound!r}, with {name}={answered!r}, but the search's "
+                f"estimator has {name}={asked!r}. That changes the question. {_WAY_OUT}"
+            )
+    return bound
+
+
+def _unwrap(estimator: Any, wrapper: type | None) -> BaseBound:
+    if isinstance(estimator, _WRAPPERS):
+        if type(estimator) is not wrapper:
+            name = type(estimator).__name__
+            raise ValueError(
+                f"param_grid lists an {name} in a search for "
+                f"{'a total' if wrapper is None else 'another'} effect. That changes the "
+                f"question. Wrap the search's own estimator in {name}."
+            )
+        estimator = estimator.estimator
+    if not is_single(estimator):
+        raise ValueError(
+            f"estimator={estimator!r} is not allowed: it must be an instance of a bound, such as "
+            "AutoBound(), or an AverageEffectBound or IndirectEffectBound of one. For a "
+            "Pipeline, put BoundSearch in its last step."
+        )
+    return estimator

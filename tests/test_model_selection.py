@@ -128,7 +128,9 @@ def test_distances_are_computed_once(estimator, monkeypatch):
         return real(*args)
 
     monkeypatch.setattr(monotone_sk.network.network, "search", counted)
-    monkeypatch.setattr("monotone_sk.bounds.nearby.tie_doubts", lambda *_: [])  # its own sample
+    monkeypatch.setattr(
+        "monotone_sk.bounds._base.neighbourhoods.diagnose_ties", lambda *_: []
+    )  # its own sample
     estimator.fit(X, Y, graph=POINTS)
     assert len(calls) == 1
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from sklearn.base import clone
 
 from ..inputs.direction import COUNTERFACTUALS
 from ..inputs.experiment import Experiment
-from .base import BaseBound
-from .fitting import prepare_for
-from .wrapper import BoundWrapper
+from ._base.estimator import BaseBound
+from ._base.finding import Result
+from ._base.fitting import NOT_OF_A_WRAPPER, fit_copy, prepare_for, wrapped_by
 
 
-class AverageEffectBound(BoundWrapper):
+class AverageEffectBound(BaseBound):
     """Lower bound on the effect per unit of treating everybody rather than nobody.
 
     The observed total lies between the totals of those two worlds. This bounds its distance
@@ -30,7 +31,7 @@ class AverageEffectBound(BoundWrapper):
     ----------
     lower_bound_ : float
         Lower confidence bound on the average effect, in the direction of ``effect``. The average
-        is over all units, or with ``missing="unaffected"`` over those that have an outcome.
+        is over all units, or a ``subgroup``; with ``missing="unaffected"``, those with an outcome.
     control_, treatment_ : bound
         The estimator fitted against nobody treated, and against everybody treated.
     observed_total_, n_units_, n_treated_, n_missing_, n_strata_, n_one_arm_strata_, n_clusters_
@@ -39,6 +40,15 @@ class AverageEffectBound(BoundWrapper):
         ``"exact"`` if both halves are.
     warnings_ : list of str
         What either half warned of.
+
+    See Also
+    --------
+    IndirectEffectBound : The part of the effect that reached the untreated.
+
+    References
+    ----------
+    .. [1] D. Choi, "Estimation of Monotone Treatment Effects in Network Experiments",
+       arXiv:1408.4102. It bounds the effect against each counterfactual.
 
     Examples
     --------
@@ -53,21 +63,21 @@ class AverageEffectBound(BoundWrapper):
     Reminding everybody rather than nobody raises turnout by at least 16 points.
     """
 
-    def _bounds(self) -> list[BaseBound]:
-        bound = self._wrapped()
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    def _parts(self) -> list[BaseBound]:
+        bound = wrapped_by(self)
         return [
             clone(bound).set_params(alpha=bound.alpha / 2, counterfactual=world)
             for world in COUNTERFACTUALS
         ]
 
-    def _fit_experiment(self, experiment: Experiment) -> None:
-        control, treatment = halves = self._bounds()
+    def _fit(self, experiment: Experiment) -> Result:
+        halves = self._parts()
         experiment = prepare_for(halves, experiment)
-        control._fit_experiment(experiment)
-        treatment._fit_experiment(experiment)
-
+        control, treatment = (fit_copy(half, experiment) for half in halves)
         nobody, everybody = control.summary(), treatment.summary()
-        cautions = {str(caution): caution for caution in control._cautions + treatment._cautions}
         alpha = float(self.estimator.alpha)
         methods = " and ".join(dict.fromkeys([nobody.method, everybody.method]))
         summary = replace(
@@ -77,12 +87,14 @@ class AverageEffectBound(BoundWrapper):
             method=f"{methods}, against each counterfactual at half of alpha",
             guarantee=everybody.guarantee if nobody.guarantee == "exact" else nobody.guarantee,
             alpha=alpha,
+            estimand="average",
             counterfactual="both",
             lower_bound=(nobody.lower_bound + everybody.lower_bound) / nobody.n_covered,
             counterfactual_bound=None,
             monotonicity=tuple(dict.fromkeys(nobody.monotonicity + everybody.monotonicity)),
-            warnings=tuple(cautions),
+            **NOT_OF_A_WRAPPER,
             remarks=tuple(dict.fromkeys(nobody.remarks + everybody.remarks)),
         )
-        self.control_, self.treatment_ = control, treatment
-        self._store(summary, control._fingerprint, list(cautions.values()))
+        attributes = {"control_": control, "treatment_": treatment}
+        warned = control._warnings + treatment._warnings
+        return Result(summary, control._fingerprint, warned, attributes)

@@ -12,15 +12,19 @@ from ..parameters import check_choice
 from ..solvers.cuts.geometry import geometry_of
 from ..solvers.cuts.inversion import invert
 from ..solvers.cuts.kernel import as_rows
+from ..solvers.cuts.mincut import CutSettings
 from ..solvers.cuts.statistic import Acceptance
 from ..solvers.exposure.statistic import CALIBRATIONS, ExposureStatistic
 from ..solvers.exposure.variance import Exposure
-from .base import Finding
-from .certified import CertifiedBound, hidden_among
+from ._base.cuts import finding_of, hidden_among, normal_warnings
+from ._base.estimator import BaseBound
+from ._base.finding import Finding
+from ._base.neighbourhoods import neighbourhoods_of
+from ._base.requirements import Requirements
 
 
-class ExposureBound(CertifiedBound):
-    """Lower bound on the total effect for 0/1 outcomes, where spillover reaches most units.
+class ExposureBound(BaseBound):
+    """Lower bound on the attributable effect for 0/1 outcomes, where spillover reaches most units.
 
     A unit is unexposed when nobody within ``d_max`` of it, itself included, is treated. The test
     asks whether those units have fewer outcomes than chance would give them. Against the
@@ -51,9 +55,11 @@ class ExposureBound(CertifiedBound):
     Attributes
     ----------
     lower_bound_ : int
-        The lower confidence bound on the total effect.
+        The lower confidence bound on the attributable effect.
     counterfactual_bound_ : int
-        The matching bound on Σθ.
+        The matching bound on the counterfactual total, Σθ.
+    relative_bound_ : float
+        A lower confidence bound on the ratio of the effect to that total.
     worst_case_ : ndarray of shape (n_units,)
         The least favourable θ found that the test accepts. A unit with no outcome has its θ under
         ``missing="worst"``, and NaN under ``"unaffected"``.
@@ -61,6 +67,16 @@ class ExposureBound(CertifiedBound):
         Its distance from the certified bound; 0 when the problem is solved exactly.
     n_unexposed_ : int
         The number of unexposed units.
+
+    See Also
+    --------
+    SpilloverBound : The paper's statistic, with a smooth kernel.
+    MartingaleBound : A graph bound with a proof at any sample size.
+
+    References
+    ----------
+    .. [1] D. Choi, "Estimation of Monotone Treatment Effects in Network Experiments",
+       arXiv:1408.4102. It gives the inversion by min-cut; this statistic is the package's own.
 
     Examples
     --------
@@ -100,30 +116,28 @@ class ExposureBound(CertifiedBound):
         self.exact_cuts = exact_cuts
         self.max_memory_gb = max_memory_gb
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def _requirements(self) -> Requirements:
         check_choice("calibration", self.calibration, CALIBRATIONS)
-
-    def _reach(self, experiment: Experiment, direction: Direction) -> tuple[float, None]:
-        return self.d_max, None
+        return Requirements(graph="required" if self.d_max else "optional", neighbourhoods="all")
 
     def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
-        near, cautions = self._neighbourhoods(experiment, None)
+        near, warned = neighbourhoods_of(self, experiment)
         reach = as_rows(np.ones(len(near.indices)), near.indices, near.indptr, near.n_units)
         del near
+        alpha, cuts = float(self.alpha), CutSettings(self.max_memory_gb, self.exact_cuts)
         free = direction.mirror(experiment.outcomes)
         design = direction.orient(experiment.design)
         statistic = ExposureStatistic(reach, free, design, self.calibration, self.max_memory_gb)
         statistic.hidden = hidden_among(free, experiment)
-        test = Acceptance(statistic, statistic.threshold(self._alpha))
-        inversion = invert(test, self._cuts())
+        test = Acceptance(statistic, statistic.threshold(alpha))
+        inversion = invert(test, cuts)
 
         if self.calibration == "normal":
-            cautions += self._normal_doubts(statistic.corrected(self._alpha), inversion)
-        cautions += _variance_doubts(statistic.exposure, self.calibration)
+            warned += normal_warnings(statistic.corrected(alpha), inversion, alpha)
+        warned += _variance_warnings(statistic.exposure, self.calibration)
         n_unexposed = int(np.count_nonzero(statistic.exposure.unexposed))
         if n_unexposed == 0:
-            cautions.append(
+            warned.append(
                 BoundWarning(
                     f"No unit is unexposed: none has only {direction.reference_arm} units within "
                     f"d_max={self.d_max:g}. The bound is valid but weak, as there is nobody to "
@@ -131,17 +145,19 @@ class ExposureBound(CertifiedBound):
                 )
             )
         attributes = {"n_unexposed_": n_unexposed, "_geometry_": geometry_of(test, inversion)}
-        return self._finding(inversion, free, direction, "exposure", attributes, cautions)
+        return finding_of(
+            inversion, free, direction, "exposure", self.calibration, attributes, warned
+        )
 
 
-def _variance_doubts(exposure: Exposure, calibration: str) -> list[BoundWarning]:
-    """Warn where neighbourhoods are too large a part of their lotteries to pass for coin flips."""
+def _variance_warnings(exposure: Exposure, calibration: str) -> list[BoundWarning]:
+    """Warn where neighbourhoods are too large a part of their strata to pass for independent."""
     if calibration == "chebyshev":
         return []
     most, share = 0.099, exposure.stratum_share()
     if calibration == "corrected":
         # Its variance is close up to a share of about 0.3, and at any share of a neighbourhood
-        # that lies in one stratum with one winner.
+        # that lies in one stratum with one treated.
         straddles = np.diff(exposure.counts.indptr) > 1
         most, share = 0.3, np.where(straddles, share, exposure.stratum_share(min_winners=2))
     variance = exposure.chance * (1 - exposure.chance)
@@ -149,7 +165,7 @@ def _variance_doubts(exposure: Exposure, calibration: str) -> list[BoundWarning]
         return []
     return [
         ApproximationWarning(
-            f"Many neighbourhoods hold {most:.0%} or more of a lottery, so the variance that "
+            f"Many neighbourhoods hold {most:.0%} or more of a stratum, so the variance that "
             f'calibration="{calibration}" uses can be too small, and the bound too large. Use '
             'calibration="chebyshev", or SpilloverBound.'
         )

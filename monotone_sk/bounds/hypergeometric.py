@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import IntArray
-from ..design import Assignment
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..inputs.fingerprint import Fingerprint
-from ..parameters import check_choice, check_number, read_count
+from ..parameters import check_choice, read_count
 from ..solvers.hypergeometric.complete import MAX_UNITS
 from ..solvers.hypergeometric.stratified import largest_stratified_total
-from .base import BaseBound, Finding
-from .shares import unequal_share_notes
+from ._base.estimator import BaseBound, requirements_of
+from ._base.finding import Finding, Result, summary_of, unequal_share_notes
+from ._base.requirements import Requirements, direction_of
 
 
 class HypergeometricBound(BaseBound):
-    """Lower bound on the total effect for 0/1 outcomes, valid at any sample size.
+    """Lower bound on the attributable effect for 0/1 outcomes, valid at any sample size.
 
     It inverts Fisher's exact test and needs no graph. It takes ``strata``, but not ``clusters``.
 
@@ -44,9 +44,21 @@ class HypergeometricBound(BaseBound):
     Attributes
     ----------
     lower_bound_ : int
-        The lower confidence bound on the total effect.
+        The lower confidence bound on the attributable effect.
     counterfactual_bound_ : int
-        The matching bound on Σθ.
+        The matching bound on the counterfactual total, Σθ.
+    relative_bound_ : float
+        A lower confidence bound on the ratio of the effect to that total.
+
+    See Also
+    --------
+    PermutationBound : The same kind of test, for amounts, clusters and covariates.
+    AutoBound : Chooses this bound where it applies.
+
+    References
+    ----------
+    .. [1] D. Choi, "Estimation of Monotone Treatment Effects in Network Experiments",
+       arXiv:1408.4102.
 
     Examples
     --------
@@ -87,7 +99,7 @@ class HypergeometricBound(BaseBound):
     def fit_counts(
         self, *, n_treated: int, treated_events: int, n_control: int, control_events: int
     ) -> HypergeometricBound:
-        """Fit from the 2 × 2 table of an experiment that was one lottery.
+        """Fit from the 2 × 2 table of a completely randomized experiment.
 
         Parameters
         ----------
@@ -97,7 +109,7 @@ class HypergeometricBound(BaseBound):
             How many units in each arm have outcome 1. Any whole number will do, such as 500.0.
         """
         self._clear()
-        direction = self._direction()
+        needs, direction = requirements_of(self), direction_of(self)
         treated = _read_arm("treated", n_treated, treated_events)
         control = _read_arm("control", n_control, control_events)
         N, events = treated + control
@@ -106,23 +118,20 @@ class HypergeometricBound(BaseBound):
         if direction.mirrors_outcomes:
             events, reference = N - events, n - reference
         finding = self._from_table(N, n, events, reference)
-        self._record(finding, direction, totals, None)
-        self._warn()
-        return self
+        return self._store(Result(summary_of(self, needs, finding, totals), totals))._warn()
 
-    def _check_parameters(self) -> None:
+    def _requirements(self) -> Requirements:
         check_choice("assumption", self.assumption, ("unit", "aggregate"))
-        check_number("max_harmed", self.max_harmed, low=0, integer=True)
         if self.max_harmed and self.assumption == "aggregate":
             raise ValueError(
                 f'max_harmed={self.max_harmed} is not allowed with assumption="aggregate", which '
                 "already lets any number of units be harmed, and limits the reference arm's total "
                 'instead. Leave max_harmed at 0, or pass assumption="unit".'
             )
+        return Requirements(monotonicity=None if self.assumption == "unit" else self._aggregate())
 
-    def _monotonicity(self, direction: Direction) -> str:
-        if self.assumption == "unit":
-            return super()._monotonicity(direction)
+    def _aggregate(self) -> str:
+        direction = direction_of(self)
         whose = f"{direction.reference_arm} units' total"
         if self.missing == "unaffected":
             whose = f"total of the {direction.reference_arm} units that have an outcome"
@@ -138,16 +147,16 @@ class HypergeometricBound(BaseBound):
         if design.cluster is not None:
             raise ValueError(
                 "HypergeometricBound does not take clusters: when whole clusters are assigned, "
-                f"the count of outcomes is not hypergeometric. {self._for_clusters(design)}"
+                f"the count of outcomes is not hypergeometric. {self._for_clusters()}"
             )
         events, assigned = design.stratum_counts(experiment.outcomes)
         if direction.mirrors_outcomes:
             events, assigned = design.sizes - events, design.n_assigned - assigned
         reference, n_filled = events - assigned, 0
         if experiment.missing is not None:
-            # The p-value is largest if the gaps hold ones in the reference arm, and only there.
-            gaps, assigned_gaps = design.stratum_counts(experiment.missing)
-            events, n_filled = events - assigned_gaps, int((gaps - assigned_gaps).sum())
+            # The p-value is largest if the missing hold ones in the reference arm, and only there.
+            missing, assigned_missing = design.stratum_counts(experiment.missing)
+            events, n_filled = events - assigned_missing, int((missing - assigned_missing).sum())
         n = design.sizes - design.n_assigned
         finding = self._from_table(design.sizes, n, events, reference, n_filled)
         notes = unequal_share_notes(design)
@@ -164,20 +173,20 @@ class HypergeometricBound(BaseBound):
     ) -> Finding:
         """Each stratum's size and events, in all and in its reference arm, on the solver's scale.
 
-        ``n_filled`` of the events stand for gaps.
+        ``n_filled`` of the events stand for missing outcomes.
         """
         n_events = int(events.sum())
         harmed = min(int(self.max_harmed), int(N.sum()) - n_events)
         aggregate = self.assumption == "aggregate"
         total = largest_stratified_total(
-            N, n, reference, events, self._alpha, aggregate=aggregate, harmed=harmed
+            N, n, reference, events, float(self.alpha), aggregate=aggregate, harmed=harmed
         )
-        # Once every zero is harmed, a gap with θ = 1 may have been one more.
+        # Once every zero is harmed, a missing unit with θ = 1 may have been one more.
         total += min(int(self.max_harmed) - harmed, n_filled)
         method = "the hypergeometric test" if len(N) == 1 else "the stratified hypergeometric test"
         return Finding(n_events - total, "exact", method)
 
-    def _for_clusters(self, oriented: Assignment) -> str:
+    def _for_clusters(self) -> str:
         """The bounds that would take this design, and this assumption."""
         advice = "Use MartingaleBound, which is exact under any design"
         if self.max_harmed:
@@ -186,10 +195,7 @@ class HypergeometricBound(BaseBound):
             return (
                 f'{advice}. It has no assumption="aggregate": allow for harm with its max_harmed.'
             )
-        advice += ". SpilloverBound(d_max=0) and ExposureBound(d_max=0) also take clusters"
-        if np.any(oriented.informative & (oriented.sizes - oriented.n_assigned == 1)):
-            return f"{advice}, and need no graph."
-        return f"{advice}, and need no graph. So does TTestBound, with fit(..., max_outcome=1)."
+        return f"{advice}, or PermutationBound, which usually proves more. Neither needs a graph."
 
 
 def _read_arm(arm: str, size: object, events: object) -> IntArray:
@@ -200,6 +206,6 @@ def _read_arm(arm: str, size: object, events: object) -> IntArray:
         raise ValueError(
             f"{arm}_events={n_events} is more than n_{arm}={n_units}. It counts the units with "
             "outcome 1. For outcomes that are counts, pass a row for each unit to the fit of "
-            "MartingaleBound(clip=), which is exact, or of TTestBound."
+            "PermutationBound, or of MartingaleBound(clip=), which is exact."
         )
     return np.array([[n_units], [n_events]], dtype=np.int64)

@@ -4,29 +4,33 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from .._typing import BoolArray
 from ..exceptions import BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..solvers.indirect.share import largest_share
-from .base import BaseBound
-from .missing import without_gaps
-from .wrapper import BoundWrapper
+from ._base.estimator import BaseBound, requirements_of
+from ._base.finding import Result
+from ._base.fitting import NOT_OF_A_WRAPPER, fit_copy, wrapped_by
+from ._base.requirements import direction_of
+from ._base.view import covered_units
 
 TOTAL_SHARE = 0.8
 """The part of alpha that is spent on the total effect."""
 _ROUNDING = 1e-12
 
 
-class IndirectEffectBound(BoundWrapper):
+class IndirectEffectBound(BaseBound):
     """Lower bound on the effect that spilled over to the untreated.
 
     The wrapped bound, at 80% of its ``alpha``, limits the total that there would have been with
-    nobody treated. The rest of ``alpha`` limits how much of that total the lottery can have dealt
-    to the untreated. Whatever they have beyond that is spillover.
+    nobody treated. The rest of ``alpha`` limits how much of that total randomization can have left
+    with the untreated. Whatever they have beyond that is spillover.
 
     Parameters
     ----------
@@ -52,6 +56,15 @@ class IndirectEffectBound(BoundWrapper):
         The wrapped bound's warnings, and one if no graph was used or the result passes
         ``estimator_.lower_bound_``.
 
+    See Also
+    --------
+    AverageEffectBound : The effect of treating everybody rather than nobody.
+
+    References
+    ----------
+    .. [1] D. Choi, "Estimation of Monotone Treatment Effects in Network Experiments",
+       arXiv:1408.4102. It bounds the total; the second step is the package's own.
+
     Examples
     --------
     One house in five on a street of 1,000 got a leaflet. Everybody within a door of a leaflet
@@ -69,30 +82,35 @@ class IndirectEffectBound(BoundWrapper):
     Yes: they caused over 200 sign-ups among the 800 houses that got none.
     """
 
-    def _bounds(self) -> list[BaseBound]:
-        bound = self._wrapped()
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    def _parts(self) -> list[BaseBound]:
+        bound = wrapped_by(self)
         return [clone(bound).set_params(alpha=float(bound.alpha) * TOTAL_SHARE)]
 
-    def _fit_experiment(self, experiment: Experiment) -> None:
-        (total,) = self._bounds()
-        total._fit_experiment(experiment)
-        alpha, direction, whole = float(self.estimator.alpha), total._direction(), total.summary()
-        blind = _why_blind(total, experiment)
-        if experiment.missing is not None and total.missing == "unaffected":
-            experiment = without_gaps(replace(experiment, network=None, covariates=None))
+    def _fit(self, experiment: Experiment) -> Result:
+        total: Any = fit_copy(self._parts()[0], experiment)
+        alpha, direction, whole = float(self.estimator.alpha), direction_of(total), total.summary()
+        blind, covered = _why_blind(total, experiment), covered_units(experiment)
         reference = experiment.treated == direction.swaps_arms
+        if covered is not None:
+            reference &= covered
 
-        lower_bound = _assumed_floor(total, experiment, direction)
+        lower_bound = _assumed_floor(total, experiment, direction, reference)
         if blind is None:
+            experiment = replace(experiment, network=None, covariates=None)
+            if covered is not None:
+                experiment = experiment.among(np.flatnonzero(covered))
             shown = _shown_floor(total, experiment, direction, alpha - total.alpha)
             lower_bound = max(lower_bound, shown)
         lower_bound = math.floor(lower_bound) if whole.binary else float(lower_bound)
 
-        cautions = list(total._cautions)
+        warned = list(total._warnings)
         if blind is not None:
-            cautions.append(_no_graph(blind, lower_bound, direction))
+            warned.append(_no_graph(blind, lower_bound, direction))
         elif lower_bound > max(total.lower_bound_, 0):
-            cautions.append(_passes_the_total(direction))
+            warned.append(_passes_the_total(direction))
         summary = replace(
             whole,
             estimator=f"{type(self).__name__}({whole.estimator})",
@@ -102,23 +120,25 @@ class IndirectEffectBound(BoundWrapper):
                 f"chance can have left with the {direction.reference_arm}"
             ),
             alpha=alpha,
+            estimand="indirect",
             lower_bound=lower_bound,
             counterfactual_bound=None,
             n_reference=int(np.count_nonzero(reference)),
-            warnings=tuple(map(str, cautions)),
+            **NOT_OF_A_WRAPPER,
         )
-        self.estimator_, self.n_reference_ = total, summary.n_reference
-        self._store(summary, total._fingerprint, cautions)
+        attributes = {"estimator_": total, "n_reference_": summary.n_reference}
+        return Result(summary, total._fingerprint, warned, attributes)
 
 
-def _assumed_floor(total: BaseBound, experiment: Experiment, direction: Direction) -> float:
+def _assumed_floor(
+    total: BaseBound, experiment: Experiment, direction: Direction, reference: BoolArray
+) -> float:
     """What the assumption alone gives: 0, less the reference units that may have been harmed."""
     if not (max_harmed := int(getattr(total, "max_harmed", 0))):
         return 0
     harmable = ~direction.mirror(experiment.outcomes > 0)
     if experiment.missing is not None:
         harmable |= experiment.missing
-    reference = experiment.treated == direction.swaps_arms
     return -min(max_harmed, int(np.count_nonzero(harmable & reference)))
 
 
@@ -126,7 +146,8 @@ def _shown_floor(
     total: BaseBound, experiment: Experiment, direction: Direction, alpha: float
 ) -> float:
     """The reference arm's total, less the most that its θ can be, clipped and mirrored."""
-    caps, missing, design = total._caps(experiment), experiment.missing, experiment.design
+    caps = requirements_of(total).caps(experiment)
+    missing, design = experiment.missing, experiment.design
     outcomes = experiment.outcomes.astype(float)
     if caps is not None:
         outcomes = np.minimum(outcomes, caps)
@@ -135,7 +156,7 @@ def _shown_floor(
     most = outcomes
     if missing is not None:
         assert caps is not None  # missing="worst" requires them
-        # Who is missing may depend on the lottery, so the limit must be on the θ of all units.
+        # Who is missing may depend on the assignment, so the limit must be on the θ of all units.
         outcomes, most = np.where(missing, 0, outcomes), np.where(missing, caps, outcomes)
 
     heights = design.cluster_totals(most)
@@ -150,7 +171,7 @@ def _shown_floor(
 
 def _why_blind(total: BaseBound, experiment: Experiment) -> str | None:
     """Why the bound cannot tell exposed units from the rest, if so."""
-    if not total._uses_graph:
+    if requirements_of(total).graph == "unused":
         return f"{type(total).__name__} uses no graph"
     if experiment.network is None:
         return "No graph was given"
@@ -161,8 +182,8 @@ def _no_graph(reason: str, lower_bound: float, direction: Direction) -> BoundWar
     return BoundWarning(
         f"{reason}, so the bound is {lower_bound:,.0f}, which is only what was assumed. Spillover "
         f"shows as a difference among the {direction.reference_arm}, between those who are near "
-        "the other arm and those who are not. Wrap MartingaleBound with d_max above 0, and pass "
-        "fit(..., graph=)."
+        "the other arm and those who are not. Wrap AutoBound or MartingaleBound with d_max above "
+        "0, and pass fit(..., graph=)."
     )
 
 

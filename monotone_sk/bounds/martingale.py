@@ -2,33 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._typing import FloatArray
 from ..exceptions import BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..memory import DEFAULT_MAX_MEMORY_GB
-from ..parameters import check_number, check_random_state, read_seed
+from ..parameters import check_number, read_seed
 from ..solvers.cuts.kernel import as_rows, pool_columns
 from ..solvers.martingale.criterion import build_criterion
 from ..solvers.martingale.problem import Problem
-from .base import Finding
-from .nearby import NearbyBound
+from ._base.estimator import BaseBound, requirements_of
+from ._base.finding import Finding
+from ._base.neighbourhoods import neighbourhoods_of
+from ._base.requirements import Requirements
 
 MAX_ORDERS = 1000
+MAX_BOLDNESS = 1e9
 
 
-class MartingaleBound(NearbyBound):
-    """Lower bound on the total effect that holds at any sample size. Start with this one.
+class MartingaleBound(BaseBound):
+    """Lower confidence bound on the attributable effect that holds at any sample size.
 
-    The lottery is revealed one draw at a time, and each unit bets that treatment will not reach
-    it. A counterfactual is rejected when its outcomes sit too much on the units that lost. It
-    takes 0/1 outcomes, counts and amounts, every declared design, and any graph or none. A wrong
-    graph costs power, never validity.
+    It inverts a test by an e-value. The assignment is revealed one unit of randomization at a
+    time, and each unit bets that treatment will not reach it. Potential outcomes under control are
+    rejected when they sit too much on the units that lost. It takes 0/1 outcomes, counts and
+    amounts, and any graph or none. A graph fixed before treatment costs at worst power. The
+    martingale runs over the assignment and not over time, so it does not allow early looks.
 
     Parameters
     ----------
@@ -43,6 +47,9 @@ class MartingaleBound(NearbyBound):
         assume that treatment does not affect whose are missing.
     d_max : float, default=1
         How far a unit's bets reach, if there is a graph.
+    boldness : float or "auto", default="auto"
+        The variance of a unit's weight, above 0. Lower suits weaker spillover. The default suits
+        strong spillover: it is 22 at 10,000 units of randomization, and grows slowly with them.
     clip : float, optional
         Outcomes above it count as ``clip``. Any value fixed without looking at the outcomes is
         valid. Without it, ``max_outcome`` serves; with neither, Y must be 0/1.
@@ -50,7 +57,7 @@ class MartingaleBound(NearbyBound):
         How many units the treatment may have moved the wrong way, for unclipped 0/1 outcomes.
         The bound is then on the net effect, and can be negative.
     n_orders : int or "auto", default="auto"
-        How many orders of the draws are averaged. The default falls from 8 as the experiment grows.
+        How many orders of revealing are averaged. The default falls from 8 as the experiment grows.
     random_state : int, Generator, RandomState or None, default=0
         Fixes the orders. Trying several seeds is a search.
     max_memory_gb : float, default=4.0
@@ -59,15 +66,27 @@ class MartingaleBound(NearbyBound):
     Attributes
     ----------
     lower_bound_ : int or float
-        The lower confidence bound on the total effect; an ``int`` for 0/1 outcomes.
+        The lower confidence bound on the attributable effect; an ``int`` for 0/1 outcomes.
     counterfactual_bound_ : int or float
-        The matching bound on Σθ.
+        The matching bound on the counterfactual total, Σθ.
+    relative_bound_ : float
+        A lower confidence bound on the ratio of the effect to that total.
     worst_case_ : ndarray of shape (n_units,)
         The least favourable θ found that the test accepts, clipped as the outcomes are.
     gap_ : int or float
         Its distance from the certified bound; 0 when the problem is solved exactly.
     n_orders_ : int
         The number of orders used.
+
+    See Also
+    --------
+    AutoBound : Tries three values of ``boldness``, and a test with no graph.
+    IndirectEffectBound : The part of the effect that reached the untreated.
+
+    References
+    ----------
+    .. [1] D. Choi, "Estimation of Monotone Treatment Effects in Network Experiments",
+       arXiv:1408.4102. It poses the problem; this test is the package's own.
 
     Examples
     --------
@@ -86,8 +105,6 @@ class MartingaleBound(NearbyBound):
     At least 406 of the 536 sign-ups, although only 200 houses were treated.
     """
 
-    _binary = False
-
     def __init__(
         self,
         *,
@@ -96,6 +113,7 @@ class MartingaleBound(NearbyBound):
         counterfactual: str = "control",
         missing: str = "raise",
         d_max: float = 1,
+        boldness: float | str = "auto",
         clip: float | None = None,
         max_harmed: int = 0,
         n_orders: int | str = "auto",
@@ -107,15 +125,14 @@ class MartingaleBound(NearbyBound):
         self.counterfactual = counterfactual
         self.missing = missing
         self.d_max = d_max
+        self.boldness = boldness
         self.clip = clip
         self.max_harmed = max_harmed
         self.n_orders = n_orders
         self.random_state = random_state
         self.max_memory_gb = max_memory_gb
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_number("max_harmed", self.max_harmed, low=0, integer=True)
+    def _requirements(self) -> Requirements:
         if self.clip is not None:
             check_number("clip", self.clip, low=0, closed="neither")
             if self.max_harmed:
@@ -124,69 +141,62 @@ class MartingaleBound(NearbyBound):
                     "unit may have lost any amount above the clip, so the net effect has no "
                     "floor. Leave out max_harmed, or ask about a 0/1 outcome without clip."
                 )
-        if not (isinstance(self.n_orders, str) and self.n_orders == "auto"):
-            try:
-                check_number("n_orders", self.n_orders, low=1, high=MAX_ORDERS, integer=True)
-            except ValueError as error:
-                raise ValueError(f'{error} It may also be "auto".') from None
-        check_random_state(self.random_state)
-
-    def _check_takes_probabilities(self) -> None:
-        """It does."""
-
-    def _reads_binary(self, capped: bool) -> bool:
-        return self.clip is None and not capped
-
-    def _reads_graph(self, given: bool) -> bool:
-        return given
-
-    def _needs_max_outcome(self) -> bool:
-        return False
-
-    def _caps(self, experiment: Experiment) -> FloatArray:
-        caps = experiment.max_outcome
-        if self.clip is None:
-            return np.ones(()) if caps is None else caps
-        return np.asarray(np.minimum(float(self.clip), np.inf if caps is None else caps))
-
-    def _reach(self, experiment: Experiment, direction: Direction) -> tuple[float, None]:
-        return self.d_max, None
+        _check_or_auto("n_orders", self.n_orders, low=1, high=MAX_ORDERS, integer=True)
+        _check_or_auto("boldness", self.boldness, low=0, high=MAX_BOLDNESS, closed="right")
+        return Requirements(
+            outcomes="capped",
+            clip=self.clip,
+            graph="optional",
+            neighbourhoods="all",
+            probabilities=True,
+            keeps=("others",),
+        )
 
     def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
-        caps = self._caps(experiment)
-        # The test may depend on the caps but not on Y, which only settles whether θ is whole.
-        zero_one = bool(np.all(caps == 1))
-        outcomes = np.minimum(experiment.outcomes, caps, dtype=float)
-        binary = zero_one and self.clip is None and bool(np.all(outcomes == outcomes.round()))
-        if self.max_harmed and not binary:
-            raise ValueError(
-                f"max_harmed={self.max_harmed} needs 0/1 outcomes, but these are amounts: it "
-                "counts the harmed units, and says nothing of how much each lost. Leave it out, "
-                "or ask about a 0/1 outcome without max_outcome."
-            )
-        if direction.mirrors_outcomes:
-            outcomes = caps - outcomes
-        # One number must divide every unit, or the sum would no longer be Σθ.
-        scale = float(caps.max()) or 1.0
-        problem = Problem(outcomes / scale, experiment.missing, int(self.max_harmed), binary)
+        return solve_together([self], experiment, direction)[0]
 
-        reach, cautions = self._draws_in_reach(experiment)
+
+def solve_together(
+    bounds: Sequence[MartingaleBound], experiment: Experiment, direction: Direction
+) -> list[Finding]:
+    """The findings of bounds that differ only in ``alpha`` and ``boldness``."""
+    first, inside = bounds[0], experiment.subgroup
+    caps = requirements_of(first).caps(experiment)
+    assert caps is not None
+    # The test may depend on the caps but not on Y, which only settles whether θ is whole.
+    zero_one = bool(np.all(caps == 1 if inside is None else (caps == 1) | ~inside))
+    if inside is not None:
+        caps = caps * inside  # The others' treatments still count as exposure.
+    outcomes = np.minimum(experiment.outcomes, caps, dtype=float)
+    binary = zero_one and first.clip is None and bool(np.all(outcomes == outcomes.round()))
+    if first.max_harmed and not binary:
+        raise ValueError(
+            f"max_harmed={first.max_harmed} needs 0/1 outcomes, but these are amounts: it counts "
+            "the harmed units, and says nothing of how much each lost. Leave it out, or ask about "
+            "a 0/1 outcome without max_outcome."
+        )
+    if direction.mirrors_outcomes:
+        outcomes = caps - outcomes
+    # One number must divide every unit, or the sum would no longer be Σθ.
+    scale, kind = float(caps.max()) or 1.0, int if binary else float
+    problem = Problem(outcomes / scale, experiment.missing, int(first.max_harmed), binary, inside)
+    reach, warned = _reach(first, experiment)
+
+    def solve(bound: MartingaleBound) -> Finding:
         criterion = build_criterion(
             reach,
             direction.orient(experiment.design),
             np.broadcast_to(caps / scale, experiment.n_units),
             problem.sizes,
             zero_one=zero_one,
-            alpha=self._alpha,
-            n_orders=None if isinstance(self.n_orders, str) else int(self.n_orders),
-            seed=read_seed(self.random_state),
-            max_memory_gb=self.max_memory_gb,
+            alpha=float(bound.alpha),
+            n_orders=None if isinstance(bound.n_orders, str) else int(bound.n_orders),
+            seed=read_seed(bound.random_state),
+            max_memory_gb=bound.max_memory_gb,
+            boldness=None if isinstance(bound.boldness, str) else float(bound.boldness),
         )
-        del reach
         effect = problem.solve(criterion)
-
-        theta = effect.switched_on * (1.0 if self.max_harmed else outcomes)
-        kind = int if binary else float
+        theta = effect.switched_on * (1.0 if bound.max_harmed else outcomes)
         return Finding(
             scale * effect.lower_bound,
             "exact",
@@ -196,28 +206,40 @@ class MartingaleBound(NearbyBound):
                 "gap_": kind(scale * effect.gap),
                 "n_orders_": criterion.matrix.n_orders,
             },
-            cautions,
-            self._notes(experiment),
+            warned,
+            _notes(bound.clip, experiment),
             binary,
         )
 
-    def _draws_in_reach(
-        self, experiment: Experiment
-    ) -> tuple[csr_array | None, list[BoundWarning]]:
-        """A row for each unit, with a 1 for each draw near it; None if that is just its own."""
-        if experiment.network is None:
-            return None, []
-        near, cautions = self._neighbourhoods(experiment, None)
-        design = experiment.design
-        reach = as_rows(np.ones(len(near.indices)), near.indices, near.indptr, near.n_units)
-        reach = pool_columns(reach, design.cluster, design.n_clusters)
-        reach.data[:] = 1
-        return reach if reach.nnz > experiment.n_units else None, cautions
+    return list(map(solve, bounds))
 
-    def _notes(self, experiment: Experiment) -> list[str]:
-        if self.clip is None or not (n_clipped := np.sum(experiment.outcomes > float(self.clip))):
-            return []
-        return [
-            f"{n_clipped:,} outcome{'s' if n_clipped != 1 else ''} above clip={float(self.clip):g} "
-            "counted as that much. The bound holds for the unclipped effect too."
-        ]
+
+def _check_or_auto(name: str, value: Any, **rule: Any) -> None:
+    if not (isinstance(value, str) and value == "auto"):
+        try:
+            check_number(name, value, **rule)
+        except ValueError as error:
+            raise ValueError(f'{error} It may also be "auto".') from None
+
+
+def _reach(
+    bound: MartingaleBound, experiment: Experiment
+) -> tuple[csr_array | None, list[BoundWarning]]:
+    """A row for each unit, with a 1 for each cluster near it; None if that is just its own."""
+    if experiment.network is None:
+        return None, []
+    near, warned = neighbourhoods_of(bound, experiment)
+    design = experiment.design
+    reach = as_rows(np.ones(len(near.indices)), near.indices, near.indptr, near.n_units)
+    reach = pool_columns(reach, design.cluster, design.n_clusters)
+    reach.data[:] = 1
+    return reach if reach.nnz > experiment.n_units else None, warned
+
+
+def _notes(clip: float | None, experiment: Experiment) -> list[str]:
+    if clip is None or not (n_clipped := np.sum(experiment.outcomes > float(clip))):
+        return []
+    return [
+        f"{n_clipped:,} outcome{'s' if n_clipped != 1 else ''} above clip={float(clip):g} counted "
+        "as that much. The bound holds for the unclipped effect too."
+    ]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import FloatArray, IntArray
+from .._typing import FloatArray
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..memory import DEFAULT_MAX_MEMORY_GB
@@ -17,17 +17,20 @@ from ..solvers.cuts.directions import even_directions
 from ..solvers.cuts.geometry import geometry_of
 from ..solvers.cuts.inversion import invert
 from ..solvers.cuts.kernel import kernel_columns
+from ..solvers.cuts.mincut import CutSettings
 from ..solvers.cuts.statistic import Acceptance
 from ..solvers.spillover.statistic import CALIBRATIONS, SpilloverStatistic, directions_of
-from .base import Finding
-from .certified import CertifiedBound, hidden_among
-from .shares import unequal_share_notes
+from ._base.cuts import finding_of, hidden_among, normal_warnings
+from ._base.estimator import BaseBound
+from ._base.finding import Finding, unequal_share_notes
+from ._base.neighbourhoods import neighbourhoods_of
+from ._base.requirements import Requirements
 
 MAX_DIRECTIONS = 10_000
 
 
-class SpilloverBound(CertifiedBound):
-    """Lower bound on the total effect for 0/1 outcomes, with power against spillover.
+class SpilloverBound(BaseBound):
+    """Lower bound on the attributable effect for 0/1 outcomes, with power against spillover.
 
     Each outcome is credited with the smoothed treatment around it, and the test of that statistic
     is inverted over all θ by min-cut. A wrong graph or kernel costs power, never validity, as
@@ -63,9 +66,11 @@ class SpilloverBound(CertifiedBound):
     Attributes
     ----------
     lower_bound_ : int
-        The lower confidence bound on the total effect.
+        The lower confidence bound on the attributable effect.
     counterfactual_bound_ : int
-        The matching bound on Σθ.
+        The matching bound on the counterfactual total, Σθ.
+    relative_bound_ : float
+        A lower confidence bound on the ratio of the effect to that total.
     worst_case_ : ndarray of shape (n_units,)
         The least favourable θ found that the test accepts. A unit with no outcome has its θ under
         ``missing="worst"``, and NaN under ``"unaffected"``.
@@ -73,6 +78,16 @@ class SpilloverBound(CertifiedBound):
         Its distance from the certified bound; 0 when the problem is solved exactly.
     directions_ : ndarray of shape (m, 3)
         The Λ used. Adaptive Λ is empty when no min-cut was needed.
+
+    See Also
+    --------
+    ExposureBound : Stronger where spillover reaches most units.
+    BoundSearch : Chooses ``sigma_K`` and ``d_max`` from the data, and stays valid.
+
+    References
+    ----------
+    .. [1] D. Choi, "Estimation of Monotone Treatment Effects in Network Experiments",
+       arXiv:1408.4102.
 
     Examples
     --------
@@ -117,41 +132,41 @@ class SpilloverBound(CertifiedBound):
         self.exact_cuts = exact_cuts
         self.max_memory_gb = max_memory_gb
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def _requirements(self) -> Requirements:
         check_number("sigma_K", self.sigma_K, low=0, closed="right")
         check_choice("calibration", self.calibration, CALIBRATIONS)
         check_flag("finite_population", self.finite_population)
         _read_directions(self.directions)
-
-    def _reach(self, experiment: Experiment, direction: Direction) -> tuple[float, IntArray]:
-        return self.d_max, np.flatnonzero(direction.mirror(experiment.outcomes))
+        return Requirements(graph="required" if self.d_max else "optional", neighbourhoods="free")
 
     def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
-        near, cautions = self._neighbourhoods(experiment, self._reach(experiment, direction)[1])
+        free, design = direction.mirror(experiment.outcomes), direction.orient(experiment.design)
+        near, warned = neighbourhoods_of(self, experiment, np.flatnonzero(free))
         columns = kernel_columns(
             near.indptr, near.indices, near.distances, near.n_units, self.sigma_K
         )
         del near
-        free, design = direction.mirror(experiment.outcomes), direction.orient(experiment.design)
+        alpha, cuts = float(self.alpha), CutSettings(self.max_memory_gb, self.exact_cuts)
         statistic = SpilloverStatistic(columns, design, self.finite_population)
         statistic.hidden = hidden_among(free, experiment)
-        test = Acceptance(statistic, statistic.threshold(self.calibration, self._alpha))
+        test = Acceptance(statistic, statistic.threshold(self.calibration, alpha))
 
         fixed = _read_directions(self.directions)
         if fixed is None:
-            inversion = invert(test, self._cuts())
+            inversion = invert(test, cuts)
         else:
             unit = fixed / np.abs(fixed).max(axis=1, keepdims=True)
-            inversion = invert(test, self._cuts(), lambda at: unit @ statistic.to_weights(at))
+            inversion = invert(test, cuts, lambda at: unit @ statistic.to_weights(at))
 
         if self.calibration == "normal":
-            cautions += self._normal_doubts(statistic.corrected(self._alpha), inversion)
+            warned += normal_warnings(statistic.corrected(alpha), inversion, alpha)
         attributes = {
             "directions_": directions_of(statistic, inversion.faces) if fixed is None else fixed,
             "_geometry_": geometry_of(test, inversion),
         }
-        finding = self._finding(inversion, free, direction, "spillover", attributes, cautions)
+        finding = finding_of(
+            inversion, free, direction, "spillover", self.calibration, attributes, warned
+        )
         return replace(finding, notes=unequal_share_notes(design))
 
 

@@ -14,14 +14,16 @@ from ..design import Assignment
 from ..exceptions import BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
-from ..parameters import check_flag, check_number
+from ..parameters import check_flag, check_number, read_random_state
 from ..solvers.ttest.accuracy import count_misses, shape_of, small_stratum_rate, without_effect
 from ..solvers.ttest.box import BoxOptimum
 from ..solvers.ttest.limit import ReferenceSample, Sampling, worst_limit
 from ..solvers.ttest.regression import Regression
 from ..tables.wording import show_some
-from .base import BaseBound, Finding
-from .counts import MIN_ARM, TOLERATED_EXCESS, USE_MARTINGALE, Box, t_doubts
+from ._base.counts import MIN_ARM, TOLERATED_EXCESS, USE_MARTINGALE, Box, t_warnings
+from ._base.estimator import BaseBound
+from ._base.finding import Finding
+from ._base.requirements import Requirements
 
 WIDE_SIZES = 0.3
 """The coefficient of variation from which cluster sizes are worth adjusting for."""
@@ -41,7 +43,7 @@ class BootstrapCheck:
 
 
 class TTestBound(BaseBound):
-    """Lower bound on the total effect, for counts and non-negative real outcomes.
+    """Lower bound on the attributable effect, for counts and non-negative real outcomes.
 
     The usual t confidence limit for the counterfactual mean is taken at its worst over every θ
     that monotonicity allows. It is approximate, like any t test, and warns where the
@@ -65,9 +67,11 @@ class TTestBound(BaseBound):
     Attributes
     ----------
     lower_bound_ : float
-        The lower confidence bound on the total effect.
+        The lower confidence bound on the attributable effect.
     counterfactual_bound_ : float
-        The matching bound on Σθ.
+        The matching bound on the counterfactual total, Σθ.
+    relative_bound_ : float
+        A lower confidence bound on the ratio of the effect to that total.
     mean_bound_ : float
         The bound on the mean of θ over the units with an outcome, before it is clipped at their
         observed mean.
@@ -89,9 +93,6 @@ class TTestBound(BaseBound):
     With no promotion the shops would have averaged at most 12.43 sales, so it caused at least 141.
     """
 
-    _binary = False
-    _uses_covariates = True
-
     def __init__(
         self,
         *,
@@ -107,25 +108,23 @@ class TTestBound(BaseBound):
         self.missing = missing
         self.adjust_for_size = adjust_for_size
 
-    def _check_parameters(self) -> None:
+    def _requirements(self) -> Requirements:
         check_flag("adjust_for_size", self.adjust_for_size)
-
-    def _view(self, experiment: Experiment, direction: Direction) -> Experiment:
-        # The design as it was run must do. A stratum that gaps have thinned is only set aside.
-        _check_reference(direction.orient(experiment.design), direction)
-        return super()._view(experiment, direction)
+        return Requirements(
+            outcomes="amounts", needs_ceiling=True, covariates=True, check=_check_reference
+        )
 
     def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
         design = direction.orient(experiment.design)
         sampling, box = Sampling(design), Box.of(experiment, direction)
-        cautions = _thinned_strata(sampling, direction)
+        warned = _thinned_strata(sampling, direction)
         sizes = None if design.cluster is None else np.bincount(design.cluster)
         regression = self._regression(experiment, sampling, sizes, direction)
 
         high, spare = design.cluster_totals(box.high), box.spare
         low = box.low if design.cluster is None else design.cluster_totals(box.lows)
         spare = None if spare is None else design.cluster_totals(spare)
-        optimum = worst_limit(high, low, spare, sampling, regression, self._alpha)
+        optimum = worst_limit(high, low, spare, sampling, regression, float(self.alpha))
         lower_bound, too_large = box.effect_bound(optimum.bound)
 
         values = _judged_values(box, sampling, regression)
@@ -135,14 +134,14 @@ class TTestBound(BaseBound):
             steady = without_effect(values, design, sizes)
         if steady is not None and len(sample.n) > 1:
             rate = small_stratum_rate(
-                sample, steady, sampling.widths(high, low), sampling, self._alpha
+                sample, steady, sampling.widths(high, low), sampling, float(self.alpha)
             )
-            if rate > TOLERATED_EXCESS * self._alpha:
+            if rate > TOLERATED_EXCESS * float(self.alpha):
                 reasons.append(
                     f"a stratum with few {direction.reference_arm} {_draws(design)} may hold much "
                     "more of the variance than they show"
                 )
-        shape = shape_of(values, sampling, self._alpha, steady)
+        shape = shape_of(values, sampling, float(self.alpha), steady)
         adjusted = "" if regression is None else "regression-adjusted "
         return Finding(
             lower_bound,
@@ -152,9 +151,9 @@ class TTestBound(BaseBound):
                 "mean_bound_": box.mean_of_known(optimum.bound),
                 "worst_case_": box.corner(_units_at_low(optimum, box, design)),
                 "gap_": optimum.bound - optimum.attained,
-                "_bootstrap_": (sample, self._alpha),
+                "_bootstrap_": (sample, float(self.alpha)),
             },
-            cautions + too_large + t_doubts(shape, self._alpha, reasons),
+            warned + too_large + t_warnings(shape, float(self.alpha), reasons),
             self._notes(experiment, sizes),
         )
 
@@ -216,7 +215,7 @@ class TTestBound(BaseBound):
         check_is_fitted(self)
         check_number("n_resamples", n_resamples, low=1, integer=True)
         sample, alpha = self._bootstrap_  # type: ignore[attr-defined]
-        misses = count_misses(sample, alpha, n_resamples, np.random.default_rng(random_state))
+        misses = count_misses(sample, alpha, n_resamples, read_random_state(random_state))
         rate = misses / n_resamples
         too_many = binomtest(misses, n_resamples, alpha, alternative="greater").pvalue < 0.01
         error = float(np.sqrt(rate * (1 - rate) / n_resamples))
@@ -227,7 +226,9 @@ def _draws(design: Assignment) -> str:
     return "units" if design.cluster is None else "clusters"
 
 
-def _check_reference(design: Assignment, direction: Direction) -> None:
+def _check_reference(experiment: Experiment, direction: Direction) -> None:
+    """The design as it was run must do. A stratum that has lost units since is only set aside."""
+    design = direction.orient(experiment.design)
     lone = np.flatnonzero(design.informative & ~Sampling(design).compared)
     if len(lone) == 0:
         return

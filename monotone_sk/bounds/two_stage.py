@@ -17,8 +17,10 @@ from ..parameters import check_number
 from ..solvers.ttest.accuracy import MIN_CELL, cell_means, shape_of, worst_of
 from ..solvers.ttest.limit import Sampling
 from ..solvers.ttest.two_stage import two_stage_limit, worst_two_stage_limit
-from .base import BaseBound, Finding
-from .counts import MIN_ARM, USE_MARTINGALE, Box, t_doubts
+from ._base.counts import MIN_ARM, USE_MARTINGALE, Box, t_warnings
+from ._base.estimator import BaseBound
+from ._base.finding import Finding
+from ._base.requirements import Requirements
 
 MIN_GROUPS = 20
 _TIES = (
@@ -29,7 +31,7 @@ _TIES = (
 
 
 class TwoStageBound(BaseBound):
-    """Lower bound on the total effect for counts, from groups of nearby units.
+    """Lower bound on the attributable effect for counts, from groups of nearby units.
 
     Units are grouped by closeness, without looking at X or Y. The reference arm's units are
     selected in the groups that hold at least ``min_count`` of them, since the other arm reached
@@ -58,9 +60,11 @@ class TwoStageBound(BaseBound):
     Attributes
     ----------
     lower_bound_ : float
-        The lower confidence bound on the total effect.
+        The lower confidence bound on the attributable effect.
     counterfactual_bound_ : float
-        The matching bound on Σθ.
+        The matching bound on the counterfactual total, Σθ.
+    relative_bound_ : float
+        A lower confidence bound on the ratio of the effect to that total.
     groups_ : ndarray of shape (n_groups, group_size)
         The rows in each group.
     selected_ : ndarray of shape (n_units,), dtype=bool
@@ -90,9 +94,6 @@ class TwoStageBound(BaseBound):
     At least 451, where the truth is 900.
     """
 
-    _binary = False
-    _uses_graph = True
-
     def __init__(
         self,
         *,
@@ -112,9 +113,8 @@ class TwoStageBound(BaseBound):
         self.min_count = min_count
         self.max_memory_gb = max_memory_gb
 
-    def _check_parameters(self) -> None:
+    def _requirements(self) -> Requirements:
         check_number("group_size", self.group_size, low=2, integer=True)
-        check_number("max_memory_gb", self.max_memory_gb, low=0, closed="right")
         try:
             check_number("min_count", self.min_count, low=2, high=self.group_size, integer=True)
         except ValueError as error:
@@ -122,8 +122,11 @@ class TwoStageBound(BaseBound):
                 f"{error} The variance within a group needs two units, and group_size is "
                 f"{self.group_size}."
             ) from None
+        return Requirements(
+            outcomes="amounts", needs_ceiling=True, graph="required", check=self._check_design
+        )
 
-    def _view(self, experiment: Experiment, direction: Direction) -> Experiment:
+    def _check_design(self, experiment: Experiment, direction: Direction) -> None:
         design, network = experiment.design, experiment.network
         if design.stratum is not None or design.cluster is not None:
             declared = "strata" if design.cluster is None else "clusters"
@@ -132,16 +135,18 @@ class TwoStageBound(BaseBound):
                 "drawn in one lottery. TTestBound takes strata and clusters, and MartingaleBound "
                 f"takes pairs and a graph too. {USE_MARTINGALE}"
             )
-        if self.missing == "unaffected" and network is not None and network.metric == "groups":
-            self._closest(network)  # Their sizes are checked before gaps shrink them.
-        return super()._view(experiment, direction)
+        if self._is_thinned(experiment) and network is not None and network.metric == "groups":
+            self._closest(network)  # Their sizes are checked before any unit is left out.
+
+    def _is_thinned(self, experiment: Experiment) -> bool:
+        return self.missing == "unaffected" or "subgroup" in experiment.given
 
     def _closest(self, network: Network) -> tuple[IntArray, bool]:
         return group_by_closeness(network, self.group_size, max_memory_gb=self.max_memory_gb)
 
-    def _grouping(self, network: Network) -> tuple[IntArray, bool]:
+    def _grouping(self, network: Network, thinned: bool) -> tuple[IntArray, bool]:
         """The groups, and whether ties in distance decided any."""
-        if network.metric != "groups" or self.missing != "unaffected":
+        if network.metric != "groups" or not thinned:
             return self._closest(network)
         # A given group that has lost a member is left over.
         near = network.neighbourhoods(1, max_memory_gb=self.max_memory_gb)
@@ -152,7 +157,7 @@ class TwoStageBound(BaseBound):
     def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
         design = direction.orient(experiment.design)
         assert experiment.network is not None  # read_experiment requires it
-        groups, tied = self._grouping(experiment.network)
+        groups, tied = self._grouping(experiment.network, self._is_thinned(experiment))
         in_reference = ~design.assigned[groups]
         counts = in_reference.sum(axis=1)
         qualifies = counts >= self.min_count
@@ -168,13 +173,15 @@ class TwoStageBound(BaseBound):
         selected[sample] = True
 
         box = Box.of(experiment, direction)
-        limit = two_stage_limit(len(groups), int(self.group_size), counts[qualifies], self._alpha)
+        limit = two_stage_limit(
+            len(groups), int(self.group_size), counts[qualifies], float(self.alpha)
+        )
         optimum = worst_two_stage_limit(limit, box.high, box.lows, box.spare, sample)
         left_over = np.delete(box.counted, groups.ravel()).sum(dtype=float)
-        lower_bound, cautions = box.effect_bound(optimum.bound + left_over)
-        cautions += group_warnings(experiment.design, groups)
+        lower_bound, warned = box.effect_bound(optimum.bound + left_over)
+        warned += group_warnings(experiment.design, groups)
         if tied and _looks_sorted(design.assigned):
-            cautions.append(
+            warned.append(
                 ApproximationWarning(
                     "The rows seem to be sorted by treatment, and their order broke ties between "
                     "equally close groups. If that order also follows the outcomes, the bound can "
@@ -194,7 +201,7 @@ class TwoStageBound(BaseBound):
                 "worst_case_": box.corner(sample[optimum.dropped]),
                 "gap_": optimum.bound - optimum.attained,
             },
-            cautions + self._doubts(box.typical(box.high, design)[groups], in_reference, qualifies),
+            warned + self._doubts(box.typical(box.high, design)[groups], in_reference, qualifies),
             [_TIES] if tied else [],
         )
 
@@ -218,7 +225,9 @@ class TwoStageBound(BaseBound):
         if _second_stage_leads(kept, within, selected[qualifies], qualifies.mean()):
             stages.append((within.ravel(), selected[qualifies].ravel(), within.ravel()))
         shapes = [
-            shape_of(population, Sampling(Assignment.complete(~sampled)), self._alpha, levelled)
+            shape_of(
+                population, Sampling(Assignment.complete(~sampled)), float(self.alpha), levelled
+            )
             for population, sampled, levelled in stages
             if not sampled.all()
         ]
@@ -229,7 +238,7 @@ class TwoStageBound(BaseBound):
             reasons.append(f"the other arm has only {n_other} of the grouped units")
         if np.ptp(values[selected]) == 0:
             reasons.append("the selected outcomes do not vary")
-        return t_doubts(worst_of(shapes), self._alpha, reasons)
+        return t_warnings(worst_of(shapes), float(self.alpha), reasons)
 
 
 def _second_stage_leads(values: Array, within: Array, selected: BoolArray, share: float) -> bool:

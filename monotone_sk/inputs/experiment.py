@@ -45,6 +45,8 @@ class Experiment:
     """What the readers found ambiguous. `diagnostics.diagnose` returns these with its own."""
     subgroup: BoolArray | None = None
     """The units that the claim is about, unless it is about all."""
+    given: frozenset[str] = frozenset()
+    """The names of the optional arguments that were passed, whether or not they were read."""
     given_outcomes: Array | None = None
     """Y as it came, if rounding had put some of it above ``max_outcome``."""
     missing_policy: str = "raise"

@@ -28,6 +28,8 @@ class Fingerprint:
     n_missing: int = 0
     given_total: float | None = None
     """The total of Y as it came, if rounding had put some of it above its cap."""
+    given: frozenset[str] = frozenset()
+    """The names of the optional arguments of ``fit`` that were passed."""
 
     @classmethod
     def of(cls, experiment: Experiment) -> Fingerprint:
@@ -43,6 +45,7 @@ class Fingerprint:
             ),
             experiment.n_missing,
             None if given is None else total_of(given),
+            experiment.given,
         )
 
     def matches(self, X: Any, Y: Any) -> bool:

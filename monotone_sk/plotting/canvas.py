@@ -59,7 +59,7 @@ def literal(text: Any) -> str:
 def quantity(summary: Summary) -> str:
     """What ``lower_bound_`` measures, for an axis."""
     net = "net " * bool(summary.parameters.get("max_harmed"))
-    if summary.n_reference is None:
+    if summary.estimand != "indirect":
         return net + _change(summary)
     arm = "untreated" if summary.counterfactual == "control" else "treated"
     return f"{net}{_change(summary)}\namong the {arm}"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..bounds.fitting import cautions_of, read_for
+from ..bounds import read_for, warnings_of
 from ..exceptions import ApproximationWarning
 from ..parameters import check_number
 from .canvas import literal, panels, quantity, require_matplotlib
@@ -118,7 +118,7 @@ class ConfidenceCurveDisplay:
         )
         refit = refitter(estimator, experiment)
         fits = (refit(alpha=alpha) for alpha in alphas)
-        summaries, cautions = zip(*((fit.summary(), cautions_of(fit)) for fit in fits), strict=True)
+        summaries, cautions = zip(*((fit.summary(), warnings_of(fit)) for fit in fits), strict=True)
         for caution in cautions[np.argmin(np.abs(np.subtract(levels, float(own))))]:
             warnings.warn(caution, stacklevel=2)
         display = cls(

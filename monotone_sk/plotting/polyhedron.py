@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import FloatArray
-from ..bounds.certified import geometry_of_fit
+from ..bounds import geometry_of_fit
 from ..solvers.cuts.geometry import Geometry
 from .canvas import BLUE, GREY, ORANGE, literal, panels, quantity, require_matplotlib
 from .chosen import chosen_bound

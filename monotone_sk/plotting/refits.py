@@ -8,36 +8,32 @@ from typing import Any
 
 from sklearn.base import clone
 
-from ..bounds.base import BaseBound
-from ..bounds.candidates import expand
-from ..bounds.estimator import ExperimentEstimator
-from ..bounds.fitting import bounds_of, fit_copy, prepare_for
-from ..bounds.wrapper import BoundWrapper
+from ..bounds import BaseBound, fit_copy, is_single, prepare_for, tests_of
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment
-from ..model_selection import BoundSearch
+from ..model_selection import BoundSearch, expand
 
 
 def check_estimator(estimator: Any) -> None:
     """Refuse anything but a valid bound, wrapper or BoundSearch."""
-    if not isinstance(estimator, ExperimentEstimator):
+    if not isinstance(estimator, BaseBound):
         raise ValueError(
             f"estimator={estimator!r} is not allowed: it must be an instance of a bound, a wrapper "
             "of one, or a BoundSearch. The best of a plain scikit-learn search is not a valid "
             "bound at any level, so pass BoundSearch(estimator, param_grid) instead."
         )
-    bounds_of(estimator)
+    tests_of(estimator)
 
 
 def asking(estimator: Any, **question: Any) -> Any:
     """An unfitted copy, with these parameters set on every bound inside it."""
-    if isinstance(estimator, BaseBound):
+    if is_single(estimator):
         return clone(estimator).set_params(**question)
-    if isinstance(estimator, BoundWrapper):
+    if not isinstance(estimator, BoundSearch):
         return type(estimator)(asking(estimator.estimator, **question))
     grids = [
         {
-            key: [asking(value, **question) if isinstance(value, ExperimentEstimator) else value]
+            key: [asking(value, **question) if isinstance(value, BaseBound) else value]
             for key, value in setting.items()
         }
         for setting in expand(estimator.estimator, estimator.param_grid)[0]
@@ -46,11 +42,11 @@ def asking(estimator: Any, **question: Any) -> Any:
     return clone(estimator).set_params(estimator=inner, param_grid=grids)
 
 
-def refitter(estimator: Any, experiment: Experiment) -> Callable[..., ExperimentEstimator]:
+def refitter(estimator: Any, experiment: Experiment) -> Callable[..., BaseBound]:
     """A function that silently fits `asking`'s copy. Its calls share one search for distances."""
     _warn_of_a_dropped_design(estimator, experiment)
     if not isinstance(estimator, BoundSearch):  # A search shares its distances by class.
-        experiment = prepare_for(bounds_of(estimator) * 2, experiment)
+        experiment = prepare_for(tests_of(estimator) * 2, experiment)
     return lambda **question: fit_copy(asking(estimator, **question), experiment)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..bounds.fitting import bounds_of, cautions_of, read_for
+from ..bounds import read_for, tests_of, warnings_of
 from ..exceptions import BoundWarning
 from ..parameters import check_number
 from ..results.summary import Summary
@@ -131,7 +131,7 @@ class SensitivityDisplay:
             if n_harmed not in summaries:
                 fitted = refit(max_harmed=n_harmed)
                 summaries[n_harmed] = fitted.summary()
-                cautions.extend(() if n_harmed else cautions_of(fitted))
+                cautions.extend(() if n_harmed else warnings_of(fitted))
             return summaries[n_harmed].lower_bound
 
         bound_at(1)  # This refuses amounts.
@@ -182,14 +182,14 @@ class SensitivityDisplay:
 
 def _check_takes_harm(estimator: Any) -> None:
     check_estimator(estimator)
-    for bound in bounds_of(estimator):
+    for bound in tests_of(estimator):
         if "max_harmed" not in bound.get_params():
             raise ValueError(
                 f"SensitivityDisplay varies max_harmed, which {type(bound).__name__} does not "
                 "have. Use MartingaleBound or HypergeometricBound, on 0/1 outcomes."
             )
     try:
-        bounds_of(asking(estimator, max_harmed=1))
+        tests_of(asking(estimator, max_harmed=1))
     except ValueError as error:
         raise ValueError(f"SensitivityDisplay varies max_harmed, but {error}") from None
 

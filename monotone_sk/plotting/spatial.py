@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, FloatArray
-from ..bounds.fitting import direction_of, read_for
-from ..bounds.missing import without_gaps
+from ..bounds import direction_of, read_for, view_for
 from ..bounds.spillover import SpilloverBound
 from ..inputs.graph import read_graph
 from .canvas import BLUE, GREY, ORANGE, literal, panels, require_matplotlib
@@ -122,7 +121,8 @@ class SpatialExperimentDisplay:
         geographic = places.metric == "haversine"
         points = _on_the_page(places.coordinates, geographic, locations is not None)
         if experiment.missing is not None and bound.missing == "unaffected":
-            points, experiment = points[~experiment.missing], without_gaps(experiment)
+            experiment, rows = view_for(bound, experiment)
+            points = points[rows]
 
         network, assigned = experiment.network, experiment.treated != swapped
         assert network is not None

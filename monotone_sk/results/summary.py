@@ -5,17 +5,26 @@ from __future__ import annotations
 import math
 import textwrap
 from dataclasses import dataclass, fields
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from html import escape
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+
+from .. import __version__
+from .._stored import completed_summary
 
 _WIDTH = 88
 _SIGNIFICANT_DIGITS = 4
 _EXACT = Context(prec=400)
-_UNREMARKABLE = (("missing", "raise"), ("max_harmed", 0), ("adjust_for_size", False))
+_UNREMARKABLE = (
+    ("missing", "raise"),
+    ("max_harmed", 0),
+    ("adjust_for_size", False),
+    ("boldness", "auto"),
+    ("exact", False),
+)
 """Options that are listed among the settings only when they are in use."""
 
 
@@ -30,30 +39,42 @@ class Summary:
     ----------
     estimator, parameters, method
         The name of the bound, its settings when it was fitted, and the test that it inverts.
+    estimand : {"total", "average", "indirect"}
+        The attributable effect; the effect per unit of treating everybody rather than nobody; or
+        the attributable effect within the reference arm.
     guarantee : {"exact", "approximate"}
-        Whether the error rate is at most ``alpha`` at any sample size, or only in large samples.
+        Whether the error rate is proved to be at most ``alpha`` at any sample size.
+    guarantee_detail : str or None
+        Which part of an approximate claim is exact, if any is.
     alpha, effect, counterfactual
         The question. ``counterfactual`` is ``"both"`` for an average effect.
     binary : bool
-        Whether the bound is for 0/1 outcomes.
+        Whether the outcomes are taken to be 0/1.
     lower_bound, counterfactual_bound, observed_total
-        The fitted attributes of the same names. An average effect has a ``lower_bound`` per
-        unit, and no ``counterfactual_bound``.
+        The fitted attributes of the same names. Only a total has a ``counterfactual_bound``.
+    p_value, estimate : float or None
+        The test of no effect on anybody, and the ordinary point estimate, if the bound has them.
     n_units, n_treated, n_clusters, n_strata, n_one_arm_strata : int
-        The design. Without clusters, ``n_clusters`` equals ``n_units``.
-    monotonicity, warnings : tuple of str
-        What is assumed about the sign of the effect, and what the fit warned of.
+        The design. Without clusters, ``n_clusters`` counts the units that the test assigns.
+    clustered, coin_flips, constrained : bool
+        Whether whole clusters were assigned; by Bernoulli assignment; under a constraint.
+    n_subgroup : int or None
+        The size of the subgroup, if there is one. The totals are then the subgroup's.
+    n_missing : int
+        The units with no outcome, within any subgroup. The totals are those of the others.
+    n_covered_treated : int or None
+        The treated among the ``n_covered`` units, if those are not all.
+    n_reference : int or None
+        For an indirect effect, the size of the arm that the claim is about.
+    monotonicity, warnings, remarks : tuple of str
+        What is assumed about the sign of the effect; what the fit warned of; and the bound's own
+        part of ``notes``.
     search : dict or None
         After a search: ``n_candidates``, ``n_tests``, ``candidate_alpha`` and ``best_params``.
-    n_missing : int
-        The units with no outcome. The totals are those of the others.
-    coin_flips : bool
-        Whether ``probabilities`` were given.
-    remarks : tuple of str
-        The bound's own part of ``notes``.
-    n_reference : int or None
-        For an indirect effect, the size of the arm that the claim is about. There is then no
-        ``counterfactual_bound``.
+    tests : tuple of dict
+        For `AutoBound`, each test's ``estimator``, ``alpha`` and ``lower_bound``.
+    version : str or None
+        The release that made the fit; None before 0.3.
 
     Examples
     --------
@@ -86,6 +107,16 @@ class Summary:
     coin_flips: bool = False
     remarks: tuple[str, ...] = ()
     n_reference: int | None = None
+    estimand: Literal["total", "average", "indirect"] = "total"
+    clustered: bool = False
+    constrained: bool = False
+    n_subgroup: int | None = None
+    n_covered_treated: int | None = None
+    p_value: float | None = None
+    estimate: float | None = None
+    guarantee_detail: str | None = None
+    tests: tuple[dict[str, Any], ...] = ()
+    version: str | None = __version__
 
     @property
     def claim(self) -> str:
@@ -97,36 +128,62 @@ class Summary:
     @property
     def n_covered(self) -> int:
         """How many units, of both arms, the claim is about."""
-        return self.n_units - self.n_missing * (self.parameters.get("missing") == "unaffected")
+        return (self.n_subgroup or self.n_units) - self._n_left_out
+
+    @property
+    def relative_bound(self) -> float | None:
+        """A floor on the effect over the counterfactual total; None unless that is positive."""
+        if self.counterfactual_bound is None or self.counterfactual_bound <= 0 or self._pools:
+            return None
+        return self.lower_bound / self.counterfactual_bound
+
+    @property
+    def per_treated(self) -> float | None:
+        """The bound over the covered units that were treated; None for an average.
+
+        Against everybody treated, it is over those that would be treated in addition.
+        """
+        n = self.n_treated if self.n_covered == self.n_units else self.n_covered_treated
+        if n is None or self.estimand == "average":
+            return None
+        n = n if self.counterfactual == "control" else self.n_covered - n
+        return self.lower_bound / n if n else None
 
     @property
     def share(self) -> float | None:
         """The bound, as a total, over the observed total of both arms; None if that is 0."""
         if not self.observed_total:
             return None
-        units = self.n_covered if self.counterfactual == "both" else 1
+        units = self.n_covered if self.estimand == "average" else 1
         return self.lower_bound * units / self.observed_total
 
     @property
     def design(self) -> str:
-        """The lottery that the bound takes to have been run."""
-        clustered = self.n_clusters < self.n_covered
-        drawn = f"{self.n_clusters:,} whole clusters" if clustered else "units"
-        if self.coin_flips:
-            return f"independent coin flips with the given probabilities, over {drawn}"
-        if self.n_strata == 1:
-            return f"one lottery over {drawn}"
-        return f"a separate lottery in each of {self.n_strata:,} strata, over {drawn}"
+        """The randomization that the bound takes to have been run."""
+        kind = "Bernoulli assignment" if self.coin_flips else "complete randomization"
+        return (
+            f"{'constrained randomization' if self.constrained else kind} of "
+            + (f"{self.n_clusters:,} whole clusters" if self.clustered else "units")
+            + f" within each of {self.n_strata:,} strata" * (self.n_strata > 1)
+            + ", with the given probabilities" * self.coin_flips
+        )
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         """Everything that the claim rests on."""
         chosen = "The grid of candidates was" if self.search else "The bound and its settings were"
+        zero_one = (
+            "Outcomes are taken to be 0/1 under every assignment. For shares that only happen to "
+            "be 0 or 1, use AutoBound(clip=1) or MartingaleBound(clip=1)."
+        )
+        subgroup = "The subgroup was fixed before treatment. Nothing is assumed of other outcomes."
         return (
             f"Treatment was assigned at random, by {self.design}.",
             *self.monotonicity,
+            *[zero_one] * self.binary,
+            *[subgroup] * (self.n_subgroup is not None),
             *self._on_missing(),
-            f"{chosen} chosen without looking at the results.",
+            f"{chosen} chosen without looking at the results, for one analysis fixed beforehand.",
         )
 
     @property
@@ -145,7 +202,15 @@ class Summary:
     def to_dict(self) -> dict[str, Any]:
         """Return every fact as plain values that ``json.dumps`` accepts."""
         names = ["claim", *(field.name for field in fields(self))]
-        names += ["n_covered", "share", "design", "assumptions", "notes"]
+        names += [
+            "n_covered",
+            "share",
+            "relative_bound",
+            "per_treated",
+            "design",
+            "assumptions",
+            "notes",
+        ]
         return {name: plain(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:
@@ -173,27 +238,34 @@ class Summary:
             f"<p><strong>{_as_html(self.claim)}</strong></p><table>{rows}</table>{lists}</div>"
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(completed_summary(state))
+
     @property
-    def _pools_gaps(self) -> bool:
+    def _n_left_out(self) -> int:
+        return self.n_missing * (self.parameters.get("missing") == "unaffected")
+
+    @property
+    def _pools(self) -> bool:
         """Whether the claim cannot be split between the observed and the missing units."""
         aggregate = self.parameters.get("assumption") == "aggregate"
-        return aggregate and self.n_covered > self.n_units - self.n_missing
+        return aggregate and self.n_missing > self._n_left_out
 
     def _on_missing(self) -> tuple[str, ...]:
         if not self.n_missing:
             return ()
-        gaps = f"{self.n_missing:,} outcome{'s are' if self.n_missing != 1 else ' is'} missing"
-        if self.n_covered < self.n_units:
+        missing = f"{self.n_missing:,} outcome{'s are' if self.n_missing != 1 else ' is'} missing"
+        if self._n_left_out:
             return (
-                f"{gaps}, and the same would be missing under any assignment. The claim covers "
+                f"{missing}, and the same would be missing under any assignment. The claim covers "
                 f"only the other {self.n_covered:,} units.",
             )
-        if self._pools_gaps:
-            return (f"{gaps}, and nothing is assumed about why. The claim covers all units.",)
-        average = f", but the average is over all {self.n_units:,} units"
+        if self._pools:
+            return (f"{missing}, and nothing is assumed about why. The claim covers them too.",)
+        average = f", but the average is over all {self.n_covered:,} units"
         return (
-            f"{gaps}, and nothing is assumed about why. Those units are credited with no effect. "
-            f"The totals leave them out{average * (self.counterfactual == 'both')}.",
+            f"{missing}, and nothing is assumed about why. Those units are credited with no "
+            f"effect. The totals leave them out{average * (self.estimand == 'average')}.",
         )
 
     def _finding(self) -> str:
@@ -202,7 +274,7 @@ class Summary:
         if self.lower_bound < 0:
             rises, amount, limit = not rises, amount.lstrip("-"), "at most"
         change = "raise" if rises else "lower"
-        if self.counterfactual == "both":
+        if self.estimand == "average":
             return (
                 f"treating everybody rather than nobody would {change} the outcome by {limit} "
                 f"{amount} per unit, on average"
@@ -215,7 +287,7 @@ class Summary:
             return f"the treatment {'raised' if rises else 'lowered'} {total} by {limit} {amount}"
         outcomes = f"{amount} outcome{'s' * (self.lower_bound != 1)}"
         of_observed = f"{amount} of the {self.observed_total:,} observed outcomes"
-        if self.n_reference is not None:
+        if self.estimand == "indirect":
             of_observed = outcomes  # The observed total is that of both arms.
         if self.parameters.get("max_harmed"):
             verbs = ("add", "prevent") if everybody else ("caused", "prevented")
@@ -232,38 +304,56 @@ class Summary:
 
     def _whom(self) -> str:
         """The units that the claim is about, unless it is about all."""
-        known = " whose outcome is known" * (self.n_covered < self.n_units)
-        if self.n_reference is None:
-            return known and f", among the {self.n_covered:,} units{known}"
+        which = " of the subgroup" * (self.n_subgroup is not None)
+        which += " whose outcome is known" * bool(self._n_left_out)
+        if self.estimand != "indirect":
+            return which and f", among the {self.n_covered:,} units{which}"
         arm = "untreated" if self.counterfactual == "control" else "already treated"
-        return f", among the {self.n_reference:,} {arm} unit{'s' * (self.n_reference != 1)}{known}"
+        return f", among the {self.n_reference:,} {arm} unit{'s' * (self.n_reference != 1)}{which}"
+
+    def _in_proportion(self) -> dict[str, str]:
+        """The same claim, relative to the counterfactual total and to the number treated."""
+        facts, nobody, rises = {}, self.counterfactual == "control", self.effect == "increase"
+        if self.lower_bound > 0 and self.relative_bound is not None:
+            ratio = _EXACT.divide(
+                Decimal(self.lower_bound), Decimal(self.counterfactual_bound or 1)
+            )
+            percent = f"at least {write_number(ratio * 100, ROUND_FLOOR, digits=3, decimals=1)}%"
+            side = "above" if rises == nobody else "below"
+            text = (
+                f"the total is {percent} {side} that with {'no' if nobody else 'every'}body treated"
+            )
+            if nobody and not rises and self.binary and not self.parameters.get("max_harmed"):
+                text = f"{percent} of the outcomes with nobody treated were prevented"
+            facts["Relative effect"] = text + ", among the units with an outcome" * bool(
+                self.n_missing
+            )
+        if self.lower_bound > 0 and self.per_treated is not None:
+            label = "Per treated unit" if nobody else "Per unit added"
+            facts[label] = f"at least {write_number(self.per_treated, ROUND_FLOOR, digits=3)}"
+        return facts
 
     def _facts(self) -> dict[str, str]:
-        bound = write_number(self.lower_bound, ROUND_FLOOR)
-        if self.counterfactual == "both":
-            bound += " per unit"
-        if self.n_reference is not None:
-            bound += f" among the {'untreated' if self.counterfactual == 'control' else 'treated'}"
-        elif self.share is not None:
-            percent = write_number(
-                Decimal(repr(self.share)) * 100, ROUND_FLOOR, digits=3, decimals=1
-            )
-            scale = "total"
-            if self.counterfactual == "both":
-                scale = (
-                    "total per unit" if self.n_covered > self.n_units - self.n_missing else "mean"
-                )
-            bound += f", or {percent}% of the observed {scale}"
-        facts = {"Lower bound": bound, "Observed total": f"{self.observed_total:,.15g}"}
+        nobody = self.counterfactual == "control"
+        scope = {"average": " per unit", "indirect": f" among the {'un' * nobody}treated"}
+        bound = write_number(self.lower_bound, ROUND_FLOOR) + scope.get(self.estimand, "")
+        facts = self._in_proportion() | {"Lower bound": bound}
+        if self.estimate is not None:
+            facts["Point estimate"] = write_number(self.estimate, ROUND_HALF_EVEN, decimals=1)
+        if self.p_value is not None:
+            p_value = Context(prec=2, rounding=ROUND_CEILING).create_decimal(str(self.p_value))
+            facts["p-value"] = f"{float(p_value):g}, for no effect on anybody"
+        facts["Observed total"] = write_number(self.observed_total, ROUND_HALF_EVEN)
         if self.counterfactual_bound is not None:
-            nobody = self.counterfactual == "control"
             if nobody == (self.effect == "increase"):
                 total = f"at most {write_number(self.counterfactual_bound, ROUND_CEILING)}"
             else:
                 total = f"at least {write_number(self.counterfactual_bound, ROUND_FLOOR)}"
-            total += ", plus the missing outcomes" * self._pools_gaps
+            total += ", plus the missing outcomes" * self._pools
             facts["If none treated" if nobody else "If all treated"] = f"a total of {total}"
         facts["Units"] = f"{self.n_units:,}, with {self.n_treated:,} treated"
+        if self.n_subgroup is not None:
+            facts["Units"] += f"; {self.n_subgroup:,} in the subgroup"
         if self.n_missing:
             facts["Units"] += f"; {self.n_missing:,} with no outcome"
         facts["Design"] = self.design
@@ -276,14 +366,18 @@ class Summary:
                 "the confidence holds after the choice"
             )
         rate = f"wrong at most {100 * self.alpha:.10g}% of the time"
-        if self.guarantee == "exact":
-            facts["Guarantee"] = f"exact: {rate}, at any sample size"
-        else:
-            facts["Guarantee"] = f"approximate: {rate} in large samples"
+        limit = ", at any sample size" if self.guarantee == "exact" else " in large samples"
+        facts["Guarantee"] = f"{self.guarantee}: {self.guarantee_detail or rate + limit}"
         return facts
 
     def _lists(self) -> dict[str, tuple[str, ...]]:
-        lists = {"Warnings": self.warnings, "Assumptions": self.assumptions, "Notes": self.notes}
+        tests = tuple(
+            f"{test['estimator']} at alpha={test['alpha']:.3g}: "
+            + write_number(test["lower_bound"], ROUND_FLOOR)
+            for test in self.tests
+        )
+        lists = {"Tests": tests, "Warnings": self.warnings}
+        lists |= {"Assumptions": self.assumptions, "Notes": self.notes}
         return {heading: items for heading, items in lists.items() if items}
 
 
@@ -314,7 +408,7 @@ def _settings(parameters: dict[str, Any]) -> str:
     return ", ".join(
         f"{name}=({len(value):,} given)" if isinstance(value, list) else f"{name}={value}"
         for name, value in parameters.items()
-        if name not in ("alpha", "max_memory_gb") and (name, value) not in _UNREMARKABLE
+        if name not in ("alpha", "max_memory_gb", "n_jobs") and (name, value) not in _UNREMARKABLE
     )
 
 

@@ -8,8 +8,7 @@ from typing import Any, overload
 import numpy as np
 from sklearn.base import clone
 
-from ..bounds.estimator import ExperimentEstimator
-from ..bounds.fitting import bounds_of, fit_copy, read_for
+from ..bounds import BaseBound, fit_copy, read_for, tests_of
 from ..parallel import check_parallel, run_in_order
 from ..parameters import RandomState, check_number, read_random_state
 from .assessment import Assessment, Comparison
@@ -27,7 +26,7 @@ _SIMULATE = (
 
 @overload
 def assess(
-    estimator: ExperimentEstimator,
+    estimator: BaseBound,
     simulate: Simulate,
     *,
     n_repeats: int = ...,
@@ -39,7 +38,7 @@ def assess(
 
 @overload
 def assess(
-    estimator: Mapping[Any, ExperimentEstimator],
+    estimator: Mapping[Any, BaseBound],
     simulate: Simulate,
     *,
     n_repeats: int = ...,
@@ -129,12 +128,12 @@ def assess(
 
 
 def _check_estimator(estimator: Any) -> None:
-    if not isinstance(estimator, ExperimentEstimator):
+    if not isinstance(estimator, BaseBound):
         raise ValueError(
             f"estimator={estimator!r} is not allowed: it must be an instance of a bound, such as "
             "MartingaleBound(), a wrapper of one, a BoundSearch, or a dict of those."
         )
-    bounds_of(estimator)
+    tests_of(estimator)
 
 
 def _check_effect(effect: str, experiment: SimulatedExperiment) -> None:
@@ -146,7 +145,7 @@ def _check_effect(effect: str, experiment: SimulatedExperiment) -> None:
 
 
 def _repeat(
-    estimators: list[ExperimentEstimator], simulate: Simulate, seed: int
+    estimators: list[BaseBound], simulate: Simulate, seed: int
 ) -> list[tuple[float, float, bool]]:
     """The bound, the truth and whether anything warned, for each estimator on one experiment."""
     with holding_back():
@@ -155,12 +154,12 @@ def _repeat(
         raise ValueError(f"simulate returned a {type(experiment).__name__}, but {_SIMULATE}")
     rows = []
     for each in estimators:
-        _check_effect(bounds_of(each)[0].effect, experiment)
+        _check_effect(tests_of(each)[0].effect, experiment)
         # `fit` would emit the warnings, and filters that silence them are not thread-safe.
         data = read_for(each, experiment.X, experiment.Y, **experiment.fit_params)
         estimator = fit_copy(each, data)
         summary = estimator.summary()
-        suffix = "" if summary.n_reference is None else "_indirect"
+        suffix = "" if summary.estimand != "indirect" else "_indirect"
         truth = getattr(experiment, _TRUTH[summary.counterfactual] + suffix)
         warned = bool(estimator.warnings_ or getattr(experiment.graph, "cautions", ()))
         rows.append((estimator.lower_bound_, truth, warned))

@@ -8,7 +8,9 @@ import pytest
 from sklearn.exceptions import NotFittedError
 
 from monotone_sk import HypergeometricBound, Network, SpilloverBound
-from monotone_sk.bounds.base import BaseBound, Finding
+from monotone_sk.bounds import BaseBound
+from monotone_sk.bounds._base.finding import Finding
+from monotone_sk.bounds._base.requirements import Requirements
 from monotone_sk.exceptions import ApproximationWarning, BoundWarning
 
 X = np.array([1, 0, 1, 0, 1, 0, 1, 1])
@@ -18,22 +20,25 @@ Y = np.array([1, 0, 1, 1, 1, 0, 0, 1])
 class Two(BaseBound):
     """Always finds an effect of 2."""
 
-    def __init__(self, *, alpha=0.05, effect="increase", counterfactual="control", doubt=None):
+    missing = "raise"
+
+    def __init__(self, *, alpha=0.05, effect="increase", counterfactual="control", warning=None):
         self.alpha = alpha
         self.effect = effect
         self.counterfactual = counterfactual
-        self.doubt = doubt
+        self.warning = warning
 
-    def _check_parameters(self):
-        pass
+    def _requirements(self):
+        return Requirements()
 
     def _solve(self, experiment, direction):
-        doubts = [ApproximationWarning(self.doubt)] if self.doubt else []
-        return Finding(np.int64(2), "exact", "a guess", {"own_": 7, "_hidden_": 8}, doubts)
+        warnings = [ApproximationWarning(self.warning)] if self.warning else []
+        return Finding(np.int64(2), "exact", "a guess", {"own_": 7, "_hidden_": 8}, warnings)
 
 
 class TwoForCounts(Two):
-    _binary = False
+    def _requirements(self):
+        return Requirements(outcomes="amounts", needs_ceiling=True)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +80,7 @@ def test_a_failed_fit_leaves_no_result(bad):
 
 def test_warnings_point_at_the_caller_and_are_kept():
     with pytest.warns(BoundWarning) as caught:
-        bound = Two(doubt="Hmm.").fit(X, Y, strata=list("aabbbbcc"), clusters=list("stuvwxyy"))
+        bound = Two(warning="Hmm.").fit(X, Y, strata=list("aabbbbcc"), clusters=list("stuvwxyy"))
     assert [w.category for w in caught] == [ApproximationWarning, BoundWarning]
     assert {w.filename for w in caught} == {__file__}
     assert bound.warnings_ == [str(w.message) for w in caught]
@@ -85,7 +90,7 @@ def test_warnings_point_at_the_caller_and_are_kept():
 
 
 def test_a_warning_made_an_error_leaves_no_result():
-    bound = Two(doubt="Hmm.")
+    bound = Two(warning="Hmm.")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         with pytest.raises(ApproximationWarning):

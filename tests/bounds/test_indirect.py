@@ -23,7 +23,7 @@ from monotone_sk import (
     TwoStageBound,
     WholeExperiment,
 )
-from monotone_sk.bounds.base import Finding
+from monotone_sk.bounds._base.finding import Finding
 from monotone_sk.simulation import assess, make_network_experiment
 
 from ..datasets import read

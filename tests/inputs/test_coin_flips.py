@@ -25,7 +25,7 @@ def test_declaring_the_chances_removes_a_false_effect():
     assert fit().lower_bound_ > 200
     declared = fit(probabilities=CHANCE)
     assert (declared.lower_bound_, declared.warnings_) == (0, [])
-    assert "coin flip" in str(declared.summary())
+    assert "Bernoulli" in str(declared.summary())
     assert 0 < fit(Y=THETA | X, probabilities=CHANCE).lower_bound_ < np.sum(X & ~THETA)
 
 
@@ -76,5 +76,5 @@ def test_chances_in_the_wrong_rows_are_doubted():
     "bound", [HypergeometricBound, TTestBound, SpilloverBound, ExposureBound, TwoStageBound]
 )
 def test_the_other_bounds_name_this_one(bound):
-    with pytest.raises(ValueError, match="Use MartingaleBound"):
+    with pytest.raises(ValueError, match="or MartingaleBound"):
         bound().fit(X, THETA, np.arange(2000)[:, None], probabilities=CHANCE)

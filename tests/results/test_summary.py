@@ -57,7 +57,7 @@ def test_the_bound_is_rounded_down(value, written):
 
 
 def test_everything_else_is_rounded_toward_the_weaker_claim():
-    assert "66.6% of the observed total" in text(SUMMARY)
+    assert "at least 199.9% above" in text(replace(SUMMARY, counterfactual_bound=600.001))
     assert "at most 600.01" in text(replace(SUMMARY, counterfactual_bound=600.001))
     assert replace(SUMMARY, alpha=1e-7).claim.startswith("With 99.9999% confidence")
     assert replace(SUMMARY, alpha=0.05 / 3).claim.startswith("With 98.3333% confidence")
@@ -72,9 +72,11 @@ def test_zero_and_negative_bounds():
 
 
 def test_design_and_guarantee():
-    assert "one lottery over units" in text(SUMMARY)
-    blocked = text(replace(SUMMARY, n_strata=4, n_clusters=1000, guarantee="approximate"))
-    assert "each of 4 strata, over 1,000 whole clusters" in blocked
+    assert "complete randomization of units" in text(SUMMARY)
+    blocked = text(
+        replace(SUMMARY, n_strata=4, n_clusters=1000, clustered=True, guarantee="approximate")
+    )
+    assert "of 1,000 whole clusters within each of 4 strata" in blocked
     assert "approximate: wrong at most 5% of the time in large samples" in blocked
 
 
@@ -117,7 +119,10 @@ def test_the_dict_is_strict_json(estimator):
             "add at least 1,200 more outcomes than it would prevent.",
         ),
         ({"effect": "decrease", "lower_bound": -4}, "raised the number of outcomes by at most 4."),
-        ({"lower_bound": -4, "n_reference": 25}, "by at most 4, among the 25 untreated units."),
+        (
+            {"lower_bound": -4, "estimand": "indirect", "n_reference": 25},
+            "by at most 4, among the 25 untreated units.",
+        ),
     ],
 )
 def test_a_net_claim(changes, claim):
@@ -129,7 +134,9 @@ def test_whom_the_claim_covers():
     assert gappy.claim.endswith("outcomes, among the 4,990 units whose outcome is known.")
     assert "with 2,500 treated; 10 with no outcome" in text(gappy)
     assert replace(gappy, parameters={"missing": "worst"}).claim == SUMMARY.claim
-    assert replace(gappy, n_reference=2495, counterfactual="treatment").claim.endswith(
+    assert replace(
+        gappy, estimand="indirect", n_reference=2495, counterfactual="treatment"
+    ).claim.endswith(
         "add at least 1,200 outcomes, among the 2,495 already treated units whose outcome is known."
     )
 

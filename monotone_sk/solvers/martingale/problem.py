@@ -34,11 +34,15 @@ class Problem:
     missing: BoolArray | None
     max_harmed: int
     binary: bool
+    subgroup: BoolArray | None = None
+    """The other units have θ = Y = 0, even with ``max_harmed``."""
 
     @cached_property
     def sizes(self) -> FloatArray:
         """The most that each θ can be."""
-        return np.ones(len(self.outcomes)) if self.max_harmed else self.outcomes
+        if not self.max_harmed:
+            return self.outcomes
+        return np.ones(len(self.outcomes)) if self.subgroup is None else self.subgroup * 1.0
 
     def solve(self, criterion: Criterion) -> Effect:
         """The least effect that the test accepts, or a floor under it."""
@@ -47,15 +51,15 @@ class Problem:
     def solve_with(self, inversion: Callable[[FeasibleSet], tuple[float, BoolArray]]) -> Effect:
         """`solve`, with anything that does the work of `invert`."""
         observed = np.ones(len(self.outcomes), bool) if self.missing is None else ~self.missing
-        free, counted = self.sizes > 0, observed.copy()
-        harmable = np.flatnonzero(self.outcomes == 0) if self.max_harmed else np.zeros(0, int)
+        free, counted = self.sizes > 0, observed[self.sizes > 0]
+        harmable = np.flatnonzero(self.outcomes[free] == 0) if self.max_harmed else np.zeros(0, int)
         surcharge = 0
         if self.max_harmed and self.missing is not None:
             # Harm that the observed units leave over may have fallen on the missing ones, so all
             # of it is charged, wherever it fell.
             surcharge = min(self.max_harmed, len(harmable) + int(self.missing.sum()))
             counted[harmable] = False
-        box = FeasibleSet(self.sizes[free], counted[free], harmable, self.max_harmed, self.binary)
+        box = FeasibleSet(self.sizes[free], counted, harmable, self.max_harmed, self.binary)
         with np.errstate(all="ignore"):  # What is not finite is accepted.
             bound, worst_case = inversion(box)
 
@@ -67,6 +71,6 @@ class Problem:
         switched_on[free] = worst_case
         attained = total - float(self.sizes @ (switched_on & observed))
         if surcharge:
-            left_over = self.max_harmed - int(switched_on[harmable].sum())
+            left_over = self.max_harmed - int(worst_case[harmable].sum())
             attained -= min(left_over, int(np.count_nonzero(switched_on & ~observed)))
         return Effect(lower_bound, switched_on, max(attained - lower_bound, 0))

@@ -1,4 +1,4 @@
-"""What the two bounds for counts share: the box of allowed θ, and doubts about the t test."""
+"""What the two bounds for counts share: the box of allowed θ, and warnings about the t test."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Array, BoolArray, FloatArray, IntArray
-from ..design import Assignment
-from ..exceptions import ApproximationWarning, BoundWarning
-from ..inputs.direction import Direction
-from ..inputs.experiment import Experiment
-from ..solvers.ttest.accuracy import Shape, cell_means
+from ..._typing import Array, BoolArray, FloatArray, IntArray
+from ...design import Assignment
+from ...exceptions import ApproximationWarning, BoundWarning
+from ...inputs.direction import Direction
+from ...inputs.experiment import Experiment
+from ...solvers.ttest.accuracy import Shape, cell_means
 
 MIN_ARM = 10
 MIN_EFFECTIVE = 4
@@ -78,16 +78,16 @@ class Box:
     def effect_bound(self, total_bound: float) -> tuple[float, list[BoundWarning]]:
         """The lower bound on the effect, from an upper bound on Σθ, and any warning about it."""
         least = float(self.low.sum() if self.low.ndim else self.low * len(self.high))
-        cautions: list[BoundWarning] = []
+        warned: list[BoundWarning] = []
         if total_bound < least:
-            cautions.append(
+            warned.append(
                 ApproximationWarning(
                     "The reference sample points to a larger effect than max_outcome allows, so "
                     "the bound is cut to the most that it allows. Check the caps and the declared "
                     "design: a correct analysis ends here with a chance of at most alpha."
                 )
             )
-        return max(self.observed - max(total_bound, least), 0.0), cautions
+        return max(self.observed - max(total_bound, least), 0.0), warned
 
     def corner(self, dropped: IntArray) -> FloatArray:
         """The θ, on the user's scale, that is at ``low`` for ``dropped`` and else at ``high``."""
@@ -96,7 +96,7 @@ class Box:
         return theta
 
 
-def t_doubts(shape: Shape, alpha: float, reasons: list[str]) -> list[BoundWarning]:
+def t_warnings(shape: Shape, alpha: float, reasons: list[str]) -> list[BoundWarning]:
     """One warning that gives these reasons, and any that the outcomes' shape adds."""
     reasons = list(reasons)
     if shape.n_effective < MIN_EFFECTIVE:

@@ -1,0 +1,1 @@
+"""What the bounds share: one base class, and one record of what a bound requires."""

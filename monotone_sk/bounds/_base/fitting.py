@@ -1,0 +1,104 @@
+"""Fit many estimators on data that are read once, as wrappers, searches and plots do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.base import clone
+
+from ...exceptions import BoundWarning
+from ...inputs.direction import Direction
+from ...inputs.experiment import Experiment
+from ...inputs.fingerprint import Fingerprint
+from .estimator import BaseBound, requirements_of, tests_of
+from .finding import Finding, result_of
+from .requirements import direction_of
+from .view import kept_units, view_of
+
+_Bound = TypeVar("_Bound", bound=BaseBound)
+
+NOT_OF_A_WRAPPER: dict[str, Any] = {"p_value": None, "estimate": None, "tests": ()}
+"""Fields of a summary that answer the wrapped bound's question, and no other."""
+
+
+def is_single(estimator: Any) -> bool:
+    """Whether it is a bound on the total effect, and no wrapper or search around one."""
+    return isinstance(estimator, BaseBound) and not hasattr(estimator, "estimator")
+
+
+def wrapped_by(wrapper: Any) -> Any:
+    """The single bound inside a wrapper, with its parameters checked."""
+    if not is_single(wrapper.estimator):
+        raise ValueError(
+            f"estimator={wrapper.estimator!r} is not allowed: it must be an instance of a bound "
+            "on a total effect, such as AutoBound(). To search over settings, put "
+            f"{type(wrapper).__name__} inside BoundSearch."
+        )
+    requirements_of(wrapper.estimator)
+    return wrapper.estimator
+
+
+def fit_copy(estimator: _Bound, experiment: Experiment) -> _Bound:
+    """Fit a clone on what `read_for` gave. Its warnings are stored, and not emitted."""
+    fitted = clone(estimator)
+    return fitted._store(fitted._fit(experiment))
+
+
+def fit_together(
+    bounds: Sequence[_Bound],
+    experiment: Experiment,
+    solve: Callable[[Sequence[_Bound], Experiment, Direction], list[Finding]],
+) -> list[_Bound]:
+    """`fit_copy` for bounds with the same requirements, whose solver shares its work."""
+    needs, direction = requirements_of(bounds[0]), direction_of(bounds[0])
+    view = view_of(experiment, needs, direction)
+    return [
+        clone(bound)._store(result_of(bound, needs, experiment, view, finding))
+        for bound, finding in zip(bounds, solve(bounds, view, direction), strict=True)
+    ]
+
+
+def warnings_of(fitted: BaseBound) -> tuple[BoundWarning, ...]:
+    """The warnings of a fit, with their classes."""
+    return fitted._warnings
+
+
+def fingerprint_of(fitted: BaseBound) -> Fingerprint:
+    """What ``score`` recognizes the fit's data by."""
+    return fitted._fingerprint
+
+
+def view_for(bound: BaseBound, experiment: Experiment) -> tuple[Experiment, Any]:
+    """The experiment as a single bound's solver sees it, and an index of the rows in that."""
+    needs = requirements_of(bound)
+    kept = kept_units(experiment, needs)
+    return view_of(experiment, needs, direction_of(bound)), slice(None) if kept is None else kept
+
+
+def prepare_for(estimators: Sequence[BaseBound], experiment: Experiment) -> Experiment:
+    """The experiment, with the distances that several of these estimators need found once."""
+    tests: list[tuple[Any, Any]] = [
+        (test, requirements_of(test)) for each in estimators for test in tests_of(each)
+    ]
+    if experiment.network is None or all(needs.graph == "unused" for _, needs in tests):
+        return replace(experiment, network=None)
+    tests = [(test, needs) for test, needs in tests if needs.neighbourhoods]
+    if any(kept_units(experiment, needs) is not None for _, needs in tests):
+        return experiment  # Each bound searches a smaller network.
+
+    wanted, n_requests = np.zeros(experiment.n_units, dtype=bool), 0
+    for test, needs in tests:
+        units = needs.searched(view_for(test, experiment)[0], direction_of(test))
+        wanted[slice(None) if units is None else units] = True
+        n_requests += experiment.n_units if units is None else len(units)
+    if n_requests <= np.count_nonzero(wanted):
+        return experiment  # No unit is asked for twice, so sharing would only cost memory.
+    network = experiment.network.precomputed(
+        max(test.d_max for test, _ in tests),
+        None if wanted.all() else np.flatnonzero(wanted),
+        max_memory_gb=max(test.max_memory_gb for test, _ in tests),
+    )
+    return replace(experiment, network=network)
