@@ -18,11 +18,11 @@ from ._typing import IntArray
 from .bounds import (
     BaseBound,
     Result,
+    bounds_of,
     fingerprint_of,
     fit_copy,
     is_single,
     prepare_for,
-    tests_of,
     warnings_of,
 )
 from .bounds.average import AverageEffectBound
@@ -303,7 +303,7 @@ def _candidate(base: BaseBound, setting: dict[str, Any], wrapper: type | None) -
             f"param_grid sets {unknown[0]!r}, which {type(bound).__name__} does not have. Check "
             "the spelling, or pass a list of grids with one for each estimator."
         )
-    tests_of(bound.set_params(**own))
+    bounds_of(bound.set_params(**own))
     averaged = wrapper is not None and issubclass(wrapper, AverageEffectBound)
     for name, implied in _QUESTION.items():
         asked, answered = getattr(base, name, implied), getattr(bound, name, implied)

@@ -8,7 +8,7 @@ from typing import Any
 
 from sklearn.base import clone
 
-from ..bounds import BaseBound, fit_copy, is_single, prepare_for, tests_of
+from ..bounds import BaseBound, bounds_of, fit_copy, is_single, prepare_for
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment
 from ..model_selection import BoundSearch, expand
@@ -22,7 +22,7 @@ def check_estimator(estimator: Any) -> None:
             "of one, or a BoundSearch. The best of a plain scikit-learn search is not a valid "
             "bound at any level, so pass BoundSearch(estimator, param_grid) instead."
         )
-    tests_of(estimator)
+    bounds_of(estimator)
 
 
 def asking(estimator: Any, **question: Any) -> Any:
@@ -46,7 +46,7 @@ def refitter(estimator: Any, experiment: Experiment) -> Callable[..., BaseBound]
     """A function that silently fits `asking`'s copy. Its calls share one search for distances."""
     _warn_of_a_dropped_design(estimator, experiment)
     if not isinstance(estimator, BoundSearch):  # A search shares its distances by class.
-        experiment = prepare_for(tests_of(estimator) * 2, experiment)
+        experiment = prepare_for(bounds_of(estimator) * 2, experiment)
     return lambda **question: fit_copy(asking(estimator, **question), experiment)
 
 

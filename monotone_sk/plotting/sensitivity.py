@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..bounds import read_for, tests_of, warnings_of
+from ..bounds import bounds_of, read_for, warnings_of
 from ..exceptions import BoundWarning
 from ..parameters import check_number
 from ..results.summary import Summary
@@ -182,14 +182,14 @@ class SensitivityDisplay:
 
 def _check_takes_harm(estimator: Any) -> None:
     check_estimator(estimator)
-    for bound in tests_of(estimator):
+    for bound in bounds_of(estimator):
         if "max_harmed" not in bound.get_params():
             raise ValueError(
                 f"SensitivityDisplay varies max_harmed, which {type(bound).__name__} does not "
                 "have. Use MartingaleBound or HypergeometricBound, on 0/1 outcomes."
             )
     try:
-        tests_of(asking(estimator, max_harmed=1))
+        bounds_of(asking(estimator, max_harmed=1))
     except ValueError as error:
         raise ValueError(f"SensitivityDisplay varies max_harmed, but {error}") from None
 

@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from sklearn.base import clone
 
-from ..bounds import BaseBound, fit_copy, read_for, tests_of
+from ..bounds import BaseBound, bounds_of, fit_copy, read_for
 from ..parallel import check_parallel, run_in_order
 from ..parameters import RandomState, check_number, read_random_state
 from .assessment import Assessment, Comparison
@@ -133,7 +133,7 @@ def _check_estimator(estimator: Any) -> None:
             f"estimator={estimator!r} is not allowed: it must be an instance of a bound, such as "
             "MartingaleBound(), a wrapper of one, a BoundSearch, or a dict of those."
         )
-    tests_of(estimator)
+    bounds_of(estimator)
 
 
 def _check_effect(effect: str, experiment: SimulatedExperiment) -> None:
@@ -154,7 +154,7 @@ def _repeat(
         raise ValueError(f"simulate returned a {type(experiment).__name__}, but {_SIMULATE}")
     rows = []
     for each in estimators:
-        _check_effect(tests_of(each)[0].effect, experiment)
+        _check_effect(bounds_of(each)[0].effect, experiment)
         # `fit` would emit the warnings, and filters that silence them are not thread-safe.
         data = read_for(each, experiment.X, experiment.Y, **experiment.fit_params)
         estimator = fit_copy(each, data)

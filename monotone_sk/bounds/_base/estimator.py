@@ -210,17 +210,17 @@ def requirements_of(bound: BaseBound) -> Requirements:
     return bound._requirements()
 
 
-def tests_of(estimator: BaseBound) -> list[Any]:
+def bounds_of(estimator: BaseBound) -> list[Any]:
     """Check every parameter, and list the single bounds that fitting the estimator fits."""
     if parts := estimator._parts():
-        return [test for part in parts for test in tests_of(part)]
+        return [test for part in parts for test in bounds_of(part)]
     requirements_of(estimator)
     return [estimator]
 
 
 def read_for(estimator: BaseBound, X: Any, Y: Any, graph: Any = None, **data: Any) -> Experiment:
     """Check the arguments of ``fit`` against all that the estimator requires, and diagnose them."""
-    tests = tests_of(estimator)
+    tests = bounds_of(estimator)
     needs = list(map(requirements_of, tests))
     given = {name for name, value in (data | {"graph": graph}).items() if value is not None}
     if not any(each.covariates for each in needs):

@@ -13,7 +13,7 @@ from ...exceptions import BoundWarning
 from ...inputs.direction import Direction
 from ...inputs.experiment import Experiment
 from ...inputs.fingerprint import Fingerprint
-from .estimator import BaseBound, requirements_of, tests_of
+from .estimator import BaseBound, bounds_of, requirements_of
 from .finding import Finding, result_of
 from .requirements import direction_of
 from .view import kept_units, view_of
@@ -81,7 +81,7 @@ def view_for(bound: BaseBound, experiment: Experiment) -> tuple[Experiment, Any]
 def prepare_for(estimators: Sequence[BaseBound], experiment: Experiment) -> Experiment:
     """The experiment, with the distances that several of these estimators need found once."""
     tests: list[tuple[Any, Any]] = [
-        (test, requirements_of(test)) for each in estimators for test in tests_of(each)
+        (test, requirements_of(test)) for each in estimators for test in bounds_of(each)
     ]
     if experiment.network is None or all(needs.graph == "unused" for _, needs in tests):
         return replace(experiment, network=None)
@@ -91,9 +91,11 @@ def prepare_for(estimators: Sequence[BaseBound], experiment: Experiment) -> Expe
 
     wanted, n_requests = np.zeros(experiment.n_units, dtype=bool), 0
     for test, needs in tests:
-        units = needs.searched(view_for(test, experiment)[0], direction_of(test))
-        wanted[slice(None) if units is None else units] = True
-        n_requests += experiment.n_units if units is None else len(units)
+        units = np.ones(experiment.n_units, dtype=bool)
+        if needs.neighbourhoods == "free":
+            units = direction_of(test).mirror(view_for(test, experiment)[0].outcomes)
+        wanted |= units
+        n_requests += int(np.count_nonzero(units))
     if n_requests <= np.count_nonzero(wanted):
         return experiment  # No unit is asked for twice, so sharing would only cost memory.
     network = experiment.network.precomputed(

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._typing import FloatArray, IntArray
+from ..._typing import FloatArray
 from ...inputs.direction import COUNTERFACTUALS, EFFECTS, Direction
 from ...inputs.experiment import Experiment
 from ...parameters import check_alpha, check_choice, check_flag, check_number, check_random_state
@@ -57,11 +57,6 @@ class Requirements:
         if self.clip is not None:
             return np.asarray(np.minimum(float(self.clip), np.inf if caps is None else caps))
         return np.ones(()) if caps is None and self.outcomes != "amounts" else caps
-
-    def searched(self, view: Experiment, direction: Direction) -> IntArray | None:
-        """The units whose neighbourhoods are needed, or None for all."""
-        free = self.neighbourhoods == "free"
-        return np.flatnonzero(direction.mirror(view.outcomes)) if free else None
 
 
 def check_shared_parameters(bound: Any) -> None:
