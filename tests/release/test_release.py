@@ -1,16 +1,26 @@
-"""What the first release stored or printed, today's code opens and prints with the same numbers."""
+"""What a release stored or printed, today's code opens and prints with the same numbers."""
 
 import pickle
+from collections import Counter
 
+import numpy as np
 import pytest
 
 from ..datasets import DATA
-from . import record
+from . import facts, release_0_1, release_0_2
+
+RELEASES = {"b5b3528": release_0_1, "53efe64": release_0_2}
+
+
+def each(table):
+    return [(release, key) for release, cases in RELEASES.items() for key in getattr(cases, table)]
 
 
 def assert_keeps(now, then, where=()):
-    """Dicts may have gained keys, and floats may differ by rounding."""
-    if isinstance(then, dict):
+    """Counts may have risen, dicts may have gained keys, and floats may differ by rounding."""
+    if isinstance(then, Counter):
+        assert now >= then, where
+    elif isinstance(then, dict):
         assert then.keys() <= now.keys(), where
         for key in then:
             assert_keeps(now[key], then[key], (*where, key))
@@ -18,43 +28,54 @@ def assert_keeps(now, then, where=()):
         assert len(now) == len(then), where
         for place, (ours, theirs) in enumerate(zip(now, then, strict=True)):
             assert_keeps(ours, theirs, (*where, place))
+    elif isinstance(then, np.ndarray):
+        assert (now.shape, now.dtype.kind) == (then.shape, then.dtype.kind), where
+        np.testing.assert_allclose(now, then, rtol=1e-9, atol=1e-12, err_msg=str(where))
     elif isinstance(then, float):
+        assert isinstance(now, float), where
         assert now == then or now == pytest.approx(then, rel=1e-9, nan_ok=True), where
     else:
-        assert now == then, where
+        assert (now, type(now)) == (then, type(then)), where
 
 
-@pytest.mark.parametrize("name", record.STORED)
-def test_pickles_open_whole(recorded, name):
-    stored, facts = recorded[name]
+@pytest.mark.parametrize(("release", "name"), each("FITS"))
+def test_fits_give_the_same_numbers(recorded, release, name):
+    then = recorded(release)[name]
+    assert then["fitted"]["lower_bound_"] > 0
+    assert_keeps(facts.fit_facts(*RELEASES[release].FITS[name]()), then)
+
+
+@pytest.mark.parametrize(("release", "name"), each("STORED"))
+def test_pickles_open_whole(recorded, release, name):
+    stored, then = recorded(release)[name]
+    if (release, name) == ("b5b3528", "average of t"):
+        # The next release withdrew this fit's warning, and its own recording pins the refit.
+        then["refit"] = {"fitted": {"lower_bound_": then["fitted"]["lower_bound_"]}}
     # Through today's pickle too, as a parallel search would send it.
     opened = pickle.loads(pickle.dumps(pickle.loads(stored)))
-    assert_keeps(record.STORED[name][1](opened), facts)
+    assert_keeps(RELEASES[release].STORED[name][1](opened), then)
 
 
-@pytest.mark.parametrize("name", record.ESTIMATORS)
-def test_an_opened_estimator_has_all_that_a_new_one_has(recorded, name):
-    opened, new = pickle.loads(recorded[name][0]), record.STORED[name][0]()
+@pytest.mark.parametrize(("release", "name"), each("ESTIMATORS"))
+def test_an_opened_estimator_has_all_that_a_new_one_has(recorded, release, name):
+    opened = pickle.loads(recorded(release)[name][0])
+    new = RELEASES[release].STORED[name][0]()
     assert [key for key in vars(new) if key[0] != "_" and not hasattr(opened, key)] == []
     assert opened.get_params().keys() == new.get_params().keys()
     assert opened.summary().to_dict().keys() == new.summary().to_dict().keys()
 
 
-def test_the_pickles_hold_warnings_and_bounds_above_zero(recorded):
-    fitted = [recorded[name][1]["fitted"] for name in record.ESTIMATORS]
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_pickles_hold_warnings_and_bounds_above_zero(recorded, release):
+    fitted = [recorded(release)[name][1]["fitted"] for name in RELEASES[release].ESTIMATORS]
     assert sum(bool(each["warnings_"]) for each in fitted) >= 3
     assert sum(each["lower_bound_"] > 0 for each in fitted) >= len(fitted) - 2
 
 
-@pytest.mark.parametrize("page", record.PAGES)
-def test_the_manual_runs_unchanged(checkout, recorded, page):
-    if not recorded[page] and not DATA.exists():
+@pytest.mark.parametrize(("release", "page"), each("PAGES"))
+def test_the_manual_runs_unchanged(checkout, recorded, release, page):
+    then = recorded(release, "manual")[page]
+    if not then and not DATA.exists():
         pytest.skip("Every example on this page reads the real data.")
-    results = record.run_page(checkout / page, DATA.resolve())
-    assert results
-    if page == "docs/designs.md":
-        # Its first two examples declare designs that their data contradict, which now warns.
-        for now, then in zip(results[:2], recorded[page], strict=False):
-            assert now["warnings"] > then["warnings"]
-            now["warnings"] = then["warnings"]
-    assert_keeps(results, recorded[page])
+    assert then
+    assert_keeps(facts.run_page(checkout(release) / page, DATA.resolve()), then)

@@ -1,0 +1,108 @@
+"""What can be learnt from a result through public names, apart from its wording."""
+
+import contextlib
+import io
+import re
+import warnings
+from collections import Counter
+
+import numpy as np
+from sklearn.base import clone
+
+from monotone_sk import ApproximationWarning, BoundWarning
+
+EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.S | re.M)
+_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)*")
+_SENTENCES = ("method", "design", "monotonicity", "assumptions", "remarks", "notes")
+
+
+def numbers_in(text):
+    """Reworded text may order its numbers anew, and add some. See `assert_keeps` on Counters."""
+    return Counter(_NUMBER.findall(text))
+
+
+@contextlib.contextmanager
+def counted_warnings():
+    """Count the package's warnings under each class that a filter would catch them by."""
+    counts = Counter()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BoundWarning)
+        yield counts
+    kinds = (BoundWarning, ApproximationWarning)
+    counts.update(k.__name__ for w in caught for k in kinds if issubclass(w.category, k))
+
+
+def numbers_of(estimator):
+    """Every fitted attribute that holds numbers or options."""
+    found = {}
+    for name in dir(estimator):
+        if name.startswith("_") or not name.endswith("_"):
+            continue
+        value = getattr(estimator, name, None)
+        if hasattr(value, "lower_bound_"):
+            found[name] = numbers_of(value)
+        elif name == "cv_results_":
+            found[name] = value["mean_test_score"]
+        elif name == "warnings_":
+            found[name] = Counter(map(type, value))
+        elif isinstance(value, np.ndarray | list | int | float | str):
+            found[name] = value
+    return found
+
+
+def summary_facts(summary):
+    assert summary.claim in " ".join(str(summary).split())
+    assert "<table" in summary._repr_html_()
+    facts = summary.to_dict()
+    return (
+        facts
+        | {key: type(facts[key]) for key in _SENTENCES if key in facts}
+        | {"claim": numbers_in(facts["claim"]), "warnings": Counter(map(type, facts["warnings"]))}
+    )
+
+
+def result_facts(estimator):
+    return {"fitted": numbers_of(estimator), "summary": summary_facts(estimator.summary())}
+
+
+def fit_facts(estimator, data):
+    with counted_warnings() as warned:
+        estimator.fit(**data)
+    return result_facts(estimator) | {"warned": warned}
+
+
+def estimator_facts(estimator, data):
+    """What a fitted estimator holds, and what it finds when it is fitted again."""
+    facts = result_facts(estimator)
+    facts["score"] = estimator.score(data["X"], data["Y"])
+    facts["repr"] = repr(clone(estimator))
+    if hasattr(estimator, "bootstrap_check") and "covariates" not in data:
+        facts["bootstrap"] = estimator.bootstrap_check(200, random_state=0).error_rate
+    return facts | {"refit": fit_facts(estimator, data)}
+
+
+def run_page(page, data):
+    """For each example: what it prints, the bounds that it leaves, and its warnings."""
+    summaries, results = [], []
+
+    def print_or_keep(*values, **options):
+        summaries.extend(summary_facts(value) for value in values if hasattr(value, "claim"))
+        print(*(value for value in values if not hasattr(value, "claim")), **options)
+
+    namespace = {"print": print_or_keep}
+    for code in EXAMPLE.findall(page.read_text(encoding="utf-8")):
+        if '"data/' in code and not data.exists():
+            break
+        with contextlib.redirect_stdout(io.StringIO()) as printed, counted_warnings() as warned:
+            exec(code.replace('"data/', f'"{data.as_posix()}/'), namespace)
+        fitted = {k: v for k, v in namespace.items() if "lower_bound_" in dir(v)}
+        results.append(
+            {
+                "printed": _NUMBER.findall(printed.getvalue()),
+                "summaries": summaries.copy(),
+                "bounds": {name: bound.lower_bound_ for name, bound in fitted.items()},
+                "warned": warned,
+            }
+        )
+        summaries.clear()
+    return results
