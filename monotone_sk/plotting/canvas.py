@@ -56,6 +56,14 @@ def literal(text: Any) -> str:
     return "\u200b" + text if text.startswith("_") else text
 
 
+def label_curve(ax: Any, xlabel: str, effect_label: str, legend: str = "best") -> None:
+    """Finish the axes of a curve of lower bounds."""
+    ax.set(xlabel=xlabel, ylabel=literal(f"Lower bound on {effect_label}"))
+    ax.grid(True, alpha=0.3)
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(loc=legend)
+
+
 def quantity(summary: Summary) -> str:
     """What ``lower_bound_`` measures, for an axis."""
     net = "net " * bool(summary.parameters.get("max_harmed"))

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from ..bounds import read_for, warnings_of
 from ..exceptions import ApproximationWarning
 from ..parameters import check_number
-from .canvas import literal, panels, quantity, require_matplotlib
-from .refits import check_estimator, refitter
+from ..refits import alpha_of, check_estimator
+from .canvas import label_curve, literal, panels, quantity, require_matplotlib
+from .fits import refitter, split_keywords
 
 _LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class ConfidenceCurveDisplay:
     """The lower bound at several confidence levels.
 
@@ -43,20 +45,11 @@ class ConfidenceCurveDisplay:
     figure_ : matplotlib Figure
     """
 
-    def __init__(
-        self,
-        *,
-        confidence_levels: Any,
-        lower_bounds: Any,
-        doubtful: Any = None,
-        name: str | None = None,
-        effect_label: str = "effect",
-    ) -> None:
-        self.confidence_levels = confidence_levels
-        self.lower_bounds = lower_bounds
-        self.doubtful = doubtful
-        self.name = name
-        self.effect_label = effect_label
+    confidence_levels: Any
+    lower_bounds: Any
+    doubtful: Any = None
+    name: str | None = None
+    effect_label: str = "effect"
 
     @classmethod
     def from_estimator(
@@ -66,15 +59,10 @@ class ConfidenceCurveDisplay:
         Y: Any,
         graph: Any = None,
         *,
-        max_outcome: Any = None,
-        strata: Any = None,
-        clusters: Any = None,
-        probabilities: Any = None,
-        covariates: Any = None,
         confidence_levels: Any = None,
         name: str | None = None,
         ax: Any = None,
-        **line_kwargs: Any,
+        **fit_params: Any,
     ) -> ConfidenceCurveDisplay:
         """Fit a copy of the estimator at each level, and draw the curve.
 
@@ -84,7 +72,7 @@ class ConfidenceCurveDisplay:
         ----------
         estimator : bound, AverageEffectBound, IndirectEffectBound or BoundSearch
             Fitted or not; it is left unchanged. A search is run again at each level.
-        X, Y, graph, max_outcome, strata, clusters, probabilities, covariates
+        X, Y, graph
             As for ``fit``.
         confidence_levels : array-like, optional
             Numbers between 0.5 and 1. By default, nine from 0.6 to 0.999 and the estimator's own.
@@ -92,40 +80,25 @@ class ConfidenceCurveDisplay:
             The curve's entry in the legend. By default, the estimator's class.
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
-        **line_kwargs
-            Passed to matplotlib's ``plot``.
-
-        Returns
-        -------
-        ConfidenceCurveDisplay
+        **fit_params
+            The other arguments of ``fit``. Properties of a matplotlib line, such as ``color``, go
+            to the curve.
         """
         require_matplotlib()
         check_estimator(estimator)
-        own = 1 - Decimal(str(_alpha_of(estimator)))
-        levels = _read_levels(confidence_levels, float(own))
-        # In floats, 1 - 0.95 is above 0.05, and an exact test would reject on a tie.
-        alphas = [float(1 - Decimal(str(level))) for level in levels]
-        experiment = read_for(
-            estimator,
-            X,
-            Y,
-            graph=graph,
-            max_outcome=max_outcome,
-            strata=strata,
-            clusters=clusters,
-            probabilities=probabilities,
-            covariates=covariates,
-        )
-        refit = refitter(estimator, experiment)
-        fits = (refit(alpha=alpha) for alpha in alphas)
-        summaries, cautions = zip(*((fit.summary(), warnings_of(fit)) for fit in fits), strict=True)
-        for caution in cautions[np.argmin(np.abs(np.subtract(levels, float(own))))]:
-            warnings.warn(caution, stacklevel=2)
+        fit_params, line_kwargs = split_keywords(estimator, fit_params)
+        own = _complement(alpha_of(estimator))
+        levels = _read_levels(confidence_levels, own)
+        refit = refitter(estimator, X, Y, graph=graph, **fit_params)
+        fits = (refit({"alpha": _complement(level)}) for level in levels)
+        summaries, warned = zip(*fits, strict=True)
+        for warning in warned[np.argmin(np.abs(np.subtract(levels, own)))]:
+            warnings.warn(warning, stacklevel=2)
         display = cls(
             confidence_levels=np.array(levels),
             lower_bounds=np.array([summary.lower_bound for summary in summaries]),
             doubtful=np.array(
-                [any(isinstance(c, ApproximationWarning) for c in given) for given in cautions]
+                [any(isinstance(w, ApproximationWarning) for w in given) for given in warned]
             ),
             name=type(estimator).__name__ if name is None else name,
             effect_label=quantity(summaries[0]),
@@ -165,11 +138,7 @@ class ConfidenceCurveDisplay:
         ax.autoscale_view()
         if np.count_nonzero(np.digitize(ticks, ax.get_xlim()) == 1) < 2:
             ax.xaxis.set_major_locator(ticker.FixedLocator(np.union1d(ticks, levels).tolist()))
-        ax.set_xlabel("Confidence level")
-        ax.set_ylabel(literal(f"Lower bound on {self.effect_label}"))
-        ax.grid(True, alpha=0.3)
-        if ax.get_legend_handles_labels()[1]:
-            ax.legend()
+        label_curve(ax, "Confidence level", self.effect_label)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -186,5 +155,6 @@ def _read_levels(levels: Any, own: float) -> list[float]:
     return sorted(set(map(float, given)))
 
 
-def _alpha_of(estimator: Any) -> float:
-    return float(estimator.alpha) if hasattr(estimator, "alpha") else _alpha_of(estimator.estimator)
+def _complement(share: float) -> float:
+    # In floats, 1 - 0.95 is above 0.05, and an exact test would reject on a tie.
+    return float(1 - Decimal(str(share)))

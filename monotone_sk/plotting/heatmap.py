@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import ROUND_FLOOR
 from numbers import Real
 from typing import Any
@@ -21,6 +22,7 @@ _UNSET = "–"
 _MOST_ANNOTATED = 200
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SearchHeatmapDisplay:
     """The bound of every candidate in a search, with the best one outlined.
 
@@ -52,26 +54,14 @@ class SearchHeatmapDisplay:
     figure_ : matplotlib Figure
     """
 
-    def __init__(
-        self,
-        *,
-        scores: Any,
-        row_labels: Sequence[str],
-        column_labels: Sequence[str],
-        row_name: str = "",
-        column_name: str = "",
-        corrected: bool = False,
-        effect_label: str = "effect",
-        best: tuple[int, int] | None = None,
-    ) -> None:
-        self.scores = scores
-        self.row_labels = row_labels
-        self.column_labels = column_labels
-        self.row_name = row_name
-        self.column_name = column_name
-        self.corrected = corrected
-        self.effect_label = effect_label
-        self.best = best
+    scores: Any
+    row_labels: Sequence[str]
+    column_labels: Sequence[str]
+    row_name: str = ""
+    column_name: str = ""
+    corrected: bool = False
+    effect_label: str = "effect"
+    best: tuple[int, int] | None = None
 
     @classmethod
     def from_estimator(
@@ -90,10 +80,6 @@ class SearchHeatmapDisplay:
             Where to draw. By default, a new figure.
         **image_kwargs
             Passed to matplotlib's ``imshow``.
-
-        Returns
-        -------
-        SearchHeatmapDisplay
         """
         require_matplotlib()
         settings, scores = _read_results(estimator)

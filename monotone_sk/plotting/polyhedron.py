@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._typing import FloatArray
 from ..bounds import geometry_of_fit
 from ..solvers.cuts.geometry import Geometry
 from .canvas import BLUE, GREY, ORANGE, literal, panels, quantity, require_matplotlib
-from .chosen import chosen_bound
+from .fits import chosen_bound
 
 _N_POINTS = 200
 _N_HALVINGS = 32
@@ -21,6 +22,7 @@ _WORST = {"marker": "o", "linestyle": "", "color": ORANGE, "label": "worst case 
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5}
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class PolyhedronDisplay:
     """How a bound was certified: the polyhedron P_Λ against the test's acceptance region.
 
@@ -59,30 +61,16 @@ class PolyhedronDisplay:
     figure_ : matplotlib Figure
     """
 
-    def __init__(
-        self,
-        *,
-        effects: Any,
-        excess_range: Any,
-        accepted_range: Any,
-        section: Any,
-        threshold: Any,
-        observed: Any,
-        worst_case: Any,
-        lower_bound: int,
-        n_directions: int,
-        effect_label: str = "effect",
-    ) -> None:
-        self.effects = effects
-        self.excess_range = excess_range
-        self.accepted_range = accepted_range
-        self.section = section
-        self.threshold = threshold
-        self.observed = observed
-        self.worst_case = worst_case
-        self.lower_bound = lower_bound
-        self.n_directions = n_directions
-        self.effect_label = effect_label
+    effects: Any
+    excess_range: Any
+    accepted_range: Any
+    section: Any
+    threshold: Any
+    observed: Any
+    worst_case: Any
+    lower_bound: int
+    n_directions: int
+    effect_label: str = "effect"
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> PolyhedronDisplay:
@@ -94,10 +82,6 @@ class PolyhedronDisplay:
             Fitted. Of a search, the best candidate is shown, at the corrected level.
         ax : matplotlib Axes, or two of them, optional
             Where to draw; a single one is divided. By default, a new figure.
-
-        Returns
-        -------
-        PolyhedronDisplay
         """
         require_matplotlib()
         bound: Any = chosen_bound(estimator, cls.__name__)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..bounds import bounds_of, read_for, warnings_of
-from ..exceptions import BoundWarning
+from ..bounds import bounds_of
 from ..parameters import check_number
-from ..results.summary import Summary
-from .breakdown import find_breakdown
-from .canvas import literal, panels, quantity, require_matplotlib
-from .refits import asking, check_estimator, refitter
+from ..refits import check_estimator, with_parameters
+from .canvas import label_curve, literal, panels, quantity, require_matplotlib
+from .fits import refitter, split_keywords
 
+N_CONFIRMED = 8
 _N_POINTS = 11
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SensitivityDisplay:
     """The lower bound on the net effect, against ``max_harmed``.
 
@@ -47,20 +51,11 @@ class SensitivityDisplay:
     figure_ : matplotlib Figure
     """
 
-    def __init__(
-        self,
-        *,
-        max_harmed: Any,
-        lower_bounds: Any,
-        breakdown: int | None = None,
-        name: str | None = None,
-        effect_label: str = "net effect",
-    ) -> None:
-        self.max_harmed = max_harmed
-        self.lower_bounds = lower_bounds
-        self.breakdown = breakdown
-        self.name = name
-        self.effect_label = effect_label
+    max_harmed: Any
+    lower_bounds: Any
+    breakdown: int | None = None
+    name: str | None = None
+    effect_label: str = "net effect"
 
     @property
     def breakdown_(self) -> int | None:
@@ -74,15 +69,10 @@ class SensitivityDisplay:
         Y: Any,
         graph: Any = None,
         *,
-        max_outcome: Any = None,
-        strata: Any = None,
-        clusters: Any = None,
-        probabilities: Any = None,
-        covariates: Any = None,
         max_harmed: Any = None,
         name: str | None = None,
         ax: Any = None,
-        **line_kwargs: Any,
+        **fit_params: Any,
     ) -> SensitivityDisplay:
         """Fit a copy of the estimator for each number of harmed units, and draw the curve.
 
@@ -93,7 +83,7 @@ class SensitivityDisplay:
         estimator : HypergeometricBound, MartingaleBound, or a wrapper or BoundSearch of them
             Fitted or not; it is left unchanged, and its own ``max_harmed`` does not apply. A
             search is run again each time.
-        X, Y, graph, max_outcome, strata, clusters, probabilities, covariates
+        X, Y, graph
             As for ``fit``. Y must be 0/1.
         max_harmed : array-like of int, optional
             The numbers to draw. By default, about a dozen from 0 to past ``breakdown_``, which
@@ -102,52 +92,34 @@ class SensitivityDisplay:
             The curve's entry in the legend. By default, the estimator's class.
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
-        **line_kwargs
-            Passed to matplotlib's ``plot``.
-
-        Returns
-        -------
-        SensitivityDisplay
+        **fit_params
+            The other arguments of ``fit``. Properties of a matplotlib line, such as ``color``, go
+            to the curve.
         """
         require_matplotlib()
         _check_takes_harm(estimator)
         drawn = None if max_harmed is None else _read_numbers(max_harmed)
-        experiment = read_for(
-            estimator,
-            X,
-            Y,
-            graph=graph,
-            max_outcome=max_outcome,
-            strata=strata,
-            clusters=clusters,
-            probabilities=probabilities,
-            covariates=covariates,
-        )
-        refit = refitter(estimator, experiment)
-        summaries: dict[int, Summary] = {}
-        cautions: list[BoundWarning] = []
+        fit_params, line_kwargs = split_keywords(estimator, fit_params)
+        refit = refitter(estimator, X, Y, graph=graph, **fit_params)
+        fit_at = cache(lambda n_harmed: refit({"max_harmed": n_harmed}))
 
         def bound_at(n_harmed: int) -> float:
-            if n_harmed not in summaries:
-                fitted = refit(max_harmed=n_harmed)
-                summaries[n_harmed] = fitted.summary()
-                cautions.extend(() if n_harmed else warnings_of(fitted))
-            return summaries[n_harmed].lower_bound
+            return fit_at(n_harmed)[0].lower_bound
 
-        bound_at(1)  # This refuses amounts.
+        summary = fit_at(1)[0]  # This refuses amounts.
         if drawn is None:
-            drawn = _numbers_around(find_breakdown(bound_at, experiment.n_units))
-        breakdown = find_breakdown(bound_at, experiment.n_units, drawn)
+            drawn = _numbers_around(find_breakdown(bound_at, summary.n_units))
+        breakdown = find_breakdown(bound_at, summary.n_units, drawn)
         if max_harmed is None and breakdown is not None:
             drawn = sorted({*drawn, breakdown, breakdown + 1})
-        for caution in cautions:
-            warnings.warn(caution, stacklevel=2)
+        for warning in fit_at(0)[1]:
+            warnings.warn(warning, stacklevel=2)
         display = cls(
             max_harmed=np.array(drawn),
             lower_bounds=np.array([bound_at(n_harmed) for n_harmed in drawn]),
             breakdown=breakdown,
             name=type(estimator).__name__ if name is None else name,
-            effect_label=quantity(summaries[1]),
+            effect_label=quantity(summary),
         )
         return display.plot(ax, **line_kwargs)
 
@@ -171,13 +143,38 @@ class SensitivityDisplay:
             colour = self.line_.get_color()
             self.breakdown_line_ = ax.axvline(self.breakdown, color=colour, linestyle="--")
         ax.locator_params(axis="x", integer=True)
-        ax.set_xlabel("Units that may have been harmed (max_harmed)")
-        ax.set_ylabel(literal(f"Lower bound on {self.effect_label}"))
-        ax.grid(True, alpha=0.3)
-        if ax.get_legend_handles_labels()[1]:
-            ax.legend(loc="upper right")
+        xlabel = "Units that may have been harmed (max_harmed)"
+        label_curve(ax, xlabel, self.effect_label, legend="upper right")
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def find_breakdown(
+    bound_at: Callable[[int], float], n_units: int, fitted: Iterable[int] = ()
+) -> int | None:
+    """The last number of harmed units before the bound is 0 or less; None if it starts so.
+
+    A solver's slack can make the bound rise again, and bisection may then find a later crossing.
+    So the answer also lies below each of ``fitted`` at which the bound is not positive, and the
+    bound is positive at the `N_CONFIRMED` numbers below it. ``bound_at`` should be cached.
+    """
+    if not bound_at(0) > 0:
+        return None
+    low, high = 0, min(max(math.ceil(bound_at(0)), 1), n_units)
+    while high < n_units and bound_at(high) > 0:
+        low, high = high, min(2 * high, n_units)
+    if bound_at(high) > 0:
+        low, high = n_units, n_units + 1
+    fitted = list(fitted)
+    while True:
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if bound_at(middle) > 0 else (low, middle)
+        below = sorted({*range(max(low - N_CONFIRMED, 0), low), *(n for n in fitted if n < low)})
+        dip = next((n for n in below if not bound_at(n) > 0), None)
+        if dip is None:
+            return low
+        low, high = 0, dip
 
 
 def _check_takes_harm(estimator: Any) -> None:
@@ -189,7 +186,7 @@ def _check_takes_harm(estimator: Any) -> None:
                 "have. Use MartingaleBound or HypergeometricBound, on 0/1 outcomes."
             )
     try:
-        bounds_of(asking(estimator, max_harmed=1))
+        bounds_of(with_parameters(estimator, max_harmed=1))
     except ValueError as error:
         raise ValueError(f"SensitivityDisplay varies max_harmed, but {error}") from None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from ..bounds import direction_of, read_for, view_for
 from ..bounds.spillover import SpilloverBound
 from ..inputs.graph import read_graph
 from .canvas import BLUE, GREY, ORANGE, literal, panels, require_matplotlib
-from .chosen import chosen_bound
-from .reach import smoothed
+from .fits import chosen_bound, dropped_arguments, warn_of_dropped
+from .smoothing import smoothed
 
 _MAP_AREA = 40_000
 """About the area of one map, in square points."""
@@ -20,6 +21,7 @@ _MARKED_AREA = 2000
 """On a fine grid, a few marked units are drawn larger than their cells, with about this area."""
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SpatialExperimentDisplay:
     """Three maps: the treated units, the outcomes, and the exposure that a bound's test uses.
 
@@ -51,26 +53,13 @@ class SpatialExperimentDisplay:
     figure_ : matplotlib Figure
     """
 
-    n_missing = 0  # for the pickles of release 0.1
-
-    def __init__(
-        self,
-        *,
-        locations: Any,
-        treated: Any,
-        outcomes: Any,
-        exposure: Any,
-        exposure_label: str = "Exposure",
-        geographic: bool = False,
-        n_missing: int = 0,
-    ) -> None:
-        self.locations = locations
-        self.treated = treated
-        self.outcomes = outcomes
-        self.exposure = exposure
-        self.exposure_label = exposure_label
-        self.geographic = geographic
-        self.n_missing = n_missing
+    locations: Any
+    treated: Any
+    outcomes: Any
+    exposure: Any
+    exposure_label: str = "Exposure"
+    geographic: bool = False
+    n_missing: int = 0
 
     @classmethod
     def from_estimator(
@@ -82,6 +71,7 @@ class SpatialExperimentDisplay:
         *,
         locations: Any = None,
         ax: Any = None,
+        **fit_params: Any,
     ) -> SpatialExperimentDisplay:
         """Draw an experiment as a bound sees it.
 
@@ -94,22 +84,20 @@ class SpatialExperimentDisplay:
         estimator : SpilloverBound, ExposureBound or fitted BoundSearch
             Only the settings are used: of a search, those that it chose.
         X, Y, graph
-            As for ``fit``; its other arguments do not change the maps. A unit with no outcome is
-            left out under ``missing="unaffected"``, and unmarked under ``"worst"``.
+            As for ``fit``. A unit with no outcome is left out under ``missing="unaffected"``, and
+            unmarked under ``"worst"``.
         locations : array-like, DataFrame or Network, optional
             Where to draw each unit, in any form of coordinates that ``graph`` takes. Needed
             unless ``graph`` itself has one or two coordinates.
         ax : matplotlib Axes, or three of them, optional
             Where to draw; a single one is divided. By default, a new figure.
-
-        Returns
-        -------
-        SpatialExperimentDisplay
+        **fit_params
+            The other arguments of ``fit``. Of these, only ``subgroup`` changes the maps.
         """
         require_matplotlib()
         bound = chosen_bound(estimator, cls.__name__)
         swapped = direction_of(bound).swaps_arms
-        experiment = read_for(bound, X, Y, graph=graph)
+        experiment = read_for(bound, X, Y, graph=graph, **fit_params)
         if experiment.network is None:
             raise ValueError("graph is None, but the maps need it, even with d_max=0. Pass graph=.")
         places, n_missing = experiment.network, experiment.n_missing
@@ -120,9 +108,9 @@ class SpatialExperimentDisplay:
                 raise ValueError(f"locations is read as a graph would be, and: {error}") from None
         geographic = places.metric == "haversine"
         points = _on_the_page(places.coordinates, geographic, locations is not None)
-        if experiment.missing is not None and bound.missing == "unaffected":
-            experiment, rows = view_for(bound, experiment)
-            points = points[rows]
+        warn_of_dropped(dropped_arguments(estimator, experiment) & {"subgroup"}, stacklevel=3)
+        if not isinstance(rows := view_for(bound, experiment)[1], slice):
+            experiment, points = experiment.among(np.flatnonzero(rows)), points[rows]
 
         network, assigned = experiment.network, experiment.treated != swapped
         assert network is not None

@@ -16,6 +16,7 @@ from monotone_sk import (
     ApproximationWarning,
     AverageEffectBound,
     BoundSearch,
+    BoundWarning,
     ExposureBound,
     HypergeometricBound,
     IndirectEffectBound,
@@ -207,7 +208,7 @@ def test_maps_of_a_grid(direction, spacing):
 
 @pytest.mark.parametrize("points", [GRID[:, :1], GRID // 2 - 3, GRID * [1, 2]])
 @pytest.mark.parametrize("d_max", [0, 2.3, np.inf])
-def test_whole_coordinates_with_repeats_and_gaps(points, d_max):
+def test_whole_coordinates_with_repeats_and_holes(points, d_max):
     bound = SpilloverBound(sigma_K=3, d_max=d_max)
     display = SpatialExperimentDisplay.from_estimator(bound, X, Y, Network.from_coordinates(points))
     assert_allclose(display.exposure, X @ oracles.kernel(euclidean(points), 3, d_max), atol=1e-12)
@@ -378,19 +379,21 @@ def test_without_matplotlib(monkeypatch):
         plotting.PolyhedronDisplay.from_estimator(SpilloverBound())
 
 
-GAPPY = np.where(np.arange(150) % 30 == 0, np.nan, Y)
+INCOMPLETE = np.where(np.arange(150) % 30 == 0, np.nan, Y)
 
 
-def test_the_curve_and_the_heatmap_take_gaps_coin_flips_and_negative_bounds():
+def test_the_curve_and_the_heatmap_take_missing_outcomes_probabilities_and_negative_bounds():
     def make(alpha=0.05):
         options = {"missing": "worst", "max_harmed": 60, "n_orders": 1}
         return IndirectEffectBound(MartingaleBound(alpha=alpha, **options))
 
     data = {"graph": GRID, "probabilities": 0.13, "covariates": GRID}
-    curve = ConfidenceCurveDisplay.from_estimator(make(), X, GAPPY, **data, confidence_levels=[0.9])
-    assert curve.lower_bounds[0] == make(0.1).fit(X, GAPPY, **data).lower_bound_ < 0
+    curve = ConfidenceCurveDisplay.from_estimator(
+        make(), X, INCOMPLETE, **data, confidence_levels=[0.9]
+    )
+    assert curve.lower_bounds[0] == make(0.1).fit(X, INCOMPLETE, **data).lower_bound_ < 0
     assert curve.ax_.get_ylabel() == "Lower bound on net outcomes caused\namong the untreated"
-    search = BoundSearch(make(), {"d_max": [1, 2]}).fit(X, GAPPY, **data)
+    search = BoundSearch(make(), {"d_max": [1, 2]}).fit(X, INCOMPLETE, **data)
     heatmap = SearchHeatmapDisplay.from_estimator(search)
     assert [int(text.get_text()) for text in heatmap.text_[0]] == heatmap.scores[0].tolist()
     assert heatmap.im_.get_clim()[0] == heatmap.scores.min() < 0
@@ -398,15 +401,27 @@ def test_the_curve_and_the_heatmap_take_gaps_coin_flips_and_negative_bounds():
 
 @pytest.mark.parametrize("missing", ["worst", "unaffected"])
 def test_maps_and_the_polyhedron_with_missing_outcomes(missing):
-    bound = ExposureBound(missing=missing).fit(X, GAPPY, GRID)
-    maps = SpatialExperimentDisplay.from_estimator(bound, X, GAPPY, GRID)
-    kept = ~np.isnan(GAPPY) | (missing == "worst")
+    bound = ExposureBound(missing=missing).fit(X, INCOMPLETE, GRID)
+    maps = SpatialExperimentDisplay.from_estimator(bound, X, INCOMPLETE, GRID)
+    kept = ~np.isnan(INCOMPLETE) | (missing == "worst")
     assert_array_equal(maps.locations, GRID[kept])
-    assert_array_equal(maps.outcomes, GAPPY[kept] == 1)
+    assert_array_equal(maps.outcomes, INCOMPLETE[kept] == 1)
     assert_array_equal(maps.exposure, ~((euclidean(GRID[kept]) <= 1) @ X[kept]))
     assert maps.axes_[1].get_title().endswith("(5 missing)")
     display = PolyhedronDisplay.from_estimator(bound)
     assert display.effects[~np.isnan(display.accepted_range[:, 0])].min() == bound.lower_bound_ > 0
+
+
+def test_the_maps_take_all_that_fit_takes():
+    west = GRID[:, 0] < 9
+    design = {"clusters": np.argsort(np.argsort(X)) // 2, "covariates": GRID, "max_outcome": 1}
+    bound = ExposureBound().fit(X, Y, GRID, subgroup=west, **design)
+    maps = SpatialExperimentDisplay.from_estimator(bound, X, Y, GRID, subgroup=west, **design)
+    assert_array_equal(maps.locations, GRID[west])
+    assert_array_equal(maps.exposure, ~((euclidean(GRID[west]) <= 1) @ X[west]))
+    with pytest.warns(BoundWarning, match="fitted with subgroup=,") as caught:
+        SpatialExperimentDisplay.from_estimator(bound, X, Y, GRID)
+    assert caught[0].filename == __file__
 
 
 def test_pictures_of_a_statistic_refuse_the_bounds_that_have_none():

@@ -11,13 +11,14 @@ from monotone_sk import (
     AverageEffectBound,
     BoundSearch,
     BoundWarning,
+    Design,
     HypergeometricBound,
     IndirectEffectBound,
     MartingaleBound,
     SpilloverBound,
 )
 from monotone_sk.plotting import ConfidenceCurveDisplay, SensitivityDisplay
-from monotone_sk.plotting.breakdown import find_breakdown
+from monotone_sk.plotting.sensitivity import find_breakdown
 
 from . import test_displays
 from .test_displays import GRID, X, _close_figures, drawn_text  # noqa: F401
@@ -117,14 +118,39 @@ def test_refusals(estimator, data, message):
         {"strata": np.arange(150) % 2},
         {"clusters": np.where(X, np.arange(150), -1 - np.arange(150) // 2)},
         {"probabilities": 0.13},
+        {"design": Design(150, probabilities=0.13)},
+        {"subgroup": np.arange(150) < 100},
+        {"graph": GRID},
+        {"covariates": GRID},
     ],
     ids=lambda design: next(iter(design)),
 )
-def test_a_plot_that_drops_the_fitted_design_warns(display, design):
-    bound, [name] = martingale().fit(X, Y, **design), design
-    with pytest.warns(BoundWarning, match=f"fitted with {name}=") as given:
-        display.from_estimator(bound, X, Y)
+def test_a_plot_that_is_given_less_than_fit_warns(display, design):
+    bound, [name] = martingale().fit(X, ~X, **design), design
+    few = {"max_harmed": [0]} if display is SensitivityDisplay else {"confidence_levels": [0.9]}
+    with pytest.warns(BoundWarning, match=f"fitted with {name}=,") as given:
+        display.from_estimator(bound, X, ~X, **few)
     assert given[0].filename == __file__
     with warnings.catch_warnings():
         warnings.filterwarnings("error", ".*was fitted with")
-        display.from_estimator(bound, X, Y, **design)
+        display.from_estimator(bound, X, ~X, **design, **few)
+
+
+def test_a_design_may_be_declared_in_the_other_way():
+    ways = [{"probabilities": 0.13}, {"design": Design(150, probabilities=0.13)}]
+    for fitted, drawn in (ways, ways[::-1]):
+        bound = martingale().fit(X, Y, **fitted)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", ".*was fitted with")
+            curve = ConfidenceCurveDisplay.from_estimator(
+                bound, X, Y, confidence_levels=[0.95], **drawn
+            )
+        assert curve.lower_bounds[0] == bound.lower_bound_
+
+
+@pytest.mark.parametrize("display", [SensitivityDisplay, ConfidenceCurveDisplay])
+def test_keywords_go_to_fit_or_to_the_line(display):
+    drawn = display.from_estimator(HypergeometricBound(), X, ~X, strata=GRID[:, 0] < 7, c="red")
+    assert drawn.line_.get_color() == "red"
+    with pytest.raises(TypeError, match="stratas= is neither an argument of fit"):
+        display.from_estimator(HypergeometricBound(), X, Y, stratas=GRID[:, 0] < 7)
