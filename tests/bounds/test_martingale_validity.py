@@ -87,6 +87,14 @@ def test_covers_the_truth_over_every_lottery(name):
     assert positive
 
 
+@pytest.mark.parametrize(("alpha", "error"), [(0.16, 0), (0.2, 1 / 6)])
+def test_the_rejection_threshold_is_sharp(alpha, error):
+    """One of six is treated, with no effect. A lower threshold would err 1/6 > 0.16 of the time."""
+    theta, bound = np.arange(6) == 0, MartingaleBound(alpha=alpha, n_orders=1)
+    wrong = [bound.fit(X, theta).lower_bound_ > 0 for X in np.eye(6, dtype=int)]
+    assert np.mean(wrong) == error <= alpha
+
+
 def solver_scale(theta, caps, direction):
     return (caps - theta if oracles.theta_is_above(**direction) else theta) / np.max(caps)
 
