@@ -8,6 +8,7 @@ from .bounds.exposure import ExposureBound
 from .bounds.hypergeometric import HypergeometricBound
 from .bounds.indirect import IndirectEffectBound
 from .bounds.martingale import MartingaleBound
+from .bounds.permutation import PermutationBound
 from .bounds.spillover import SpilloverBound
 from .bounds.ttest import TTestBound
 from .bounds.two_stage import TwoStageBound
@@ -30,6 +31,7 @@ __all__ = [
     "IndirectEffectBound",
     "MartingaleBound",
     "Network",
+    "PermutationBound",
     "SpilloverBound",
     "Summary",
     "TTestBound",

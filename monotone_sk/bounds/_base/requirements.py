@@ -31,8 +31,9 @@ _SHARED: dict[str, Callable[..., None]] = {
 class Requirements:
     """What a bound, with its present parameters, reads and can analyse."""
 
-    outcomes: Literal["binary", "capped", "amounts"] = "binary"
-    """Outcomes that are "capped" are 0/1 unless ``clip`` or ``max_outcome`` says otherwise."""
+    outcomes: Literal["binary", "capped", "amounts", "any"] = "binary"
+    """Outcomes that are "capped" are 0/1 unless ``clip`` or ``max_outcome`` says otherwise. "any"
+    takes amounts, but outcomes that are all 0 or 1 have the cap 1 unless given another."""
     clip: float | None = None
     needs_ceiling: bool = False
     """Whether ``max_outcome`` is required where θ ≥ Y."""
@@ -56,7 +57,10 @@ class Requirements:
         caps = experiment.max_outcome
         if self.clip is not None:
             return np.asarray(np.minimum(float(self.clip), np.inf if caps is None else caps))
-        return np.ones(()) if caps is None and self.outcomes != "amounts" else caps
+        if caps is not None or self.outcomes == "amounts":
+            return caps
+        Y = experiment.outcomes
+        return np.ones(()) if self.outcomes != "any" or np.all((Y == 0) | (Y == 1)) else None
 
 
 def check_shared_parameters(bound: Any) -> None:

@@ -1,0 +1,140 @@
+"""What each bound proves on real trials, beside the one-sided limit of least squares.
+
+Least squares has an indicator for each stratum and the same covariates, with standard errors that
+are robust to clustering. Its limit on the coefficient is multiplied by the number treated. The
+script fails if PermutationBound falls below a trial's floor, or takes over ten seconds.
+"""
+
+import sys
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from monotone_sk import MartingaleBound, PermutationBound, TTestBound
+from tests.datasets import DATA
+
+from .harness import options, print_table, progress
+
+MOST_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    X: pd.Series
+    Y: pd.Series
+    data: dict
+    """The other arguments of ``fit``."""
+    floor: float = 0
+    parameters: dict = field(default_factory=dict)
+    cap: float | None = None
+    """Of outcomes that are not 0/1, for the bounds that need one."""
+
+
+def progresa(children):
+    rows = children[children["poor"] == 1].dropna(subset=["enrolled_1997", "enrolled_1998"])
+    data = {"clusters": rows["village"], "covariates": rows[["enrolled_1997"]]}
+    yield Trial("Progresa: school enrolments", rows["treated"], rows["enrolled_1998"], data, 195)
+
+
+def rsby(homes):
+    Y, villages = homes["enrolled"], {"strata": homes["district"], "clusters": homes["village"]}
+    yield Trial(
+        "RSBY: enrolments, by offers", homes["treated"], Y, {"strata": homes["village"]}, 2600
+    )
+    yield Trial("RSBY: enrolments, by saturation", homes["saturation"] == 80, Y, villages, 895)
+
+
+def social_pressure(voters):
+    rows = voters[voters["arm"].isin(["civic_duty", "control"])]
+    X, data = rows["arm"] != "control", {"strata": rows["block"], "clusters": rows["household"]}
+    yield Trial("Civic duty mailing: votes", X, rows["voted_2006"], data, 450)
+
+
+def mkv(pupils):
+    data = {"strata": pupils["stratum"], "clusters": pupils["community"]}
+    yield Trial("MEMA kwa Vijana: pupils who know", pupils["arm"], pupils["know"], data, 165)
+
+
+def respiratory(patients):
+    X, data = (
+        patients["treated"],
+        {"strata": patients["center"], "covariates": patients["baseline"]},
+    )
+    yield Trial("Respiratory illness: good visits", X, patients["good_visits"], data, 24, cap=4)
+
+
+def eelworms(plots):
+    data = {"strata": plots["block"], "covariates": plots["initial"]}
+    question = {"effect": "decrease", "counterfactual": "treatment"}
+    name = "Eelworms: cysts that fumigating all would prevent"
+    yield Trial(name, plots["treated"], plots["final"], data, 0, question, 1000)
+
+
+SOURCES = {
+    "progresa/children.csv": progresa,
+    "rsby_india/households.csv": rsby,
+    "social_pressure/voters.csv.gz": social_pressure,
+    "mkv/units.csv": mkv,
+    "respiratory/units.csv": respiratory,
+    "eelworms/units.csv": eelworms,
+}
+QUICK = ("mkv/units.csv", "respiratory/units.csv", "eelworms/units.csv")
+
+
+def trials(paths):
+    for path in paths:
+        if (DATA / path).exists():
+            yield from SOURCES[path](pd.read_csv(DATA / path))
+        else:
+            print(f"Skipping {path}: it is not under MONOTONE_SK_DATA.", file=sys.stderr)
+
+
+def least_squares(trial):
+    """The 95% limit, with the CR1 variance and t on one less than the number of clusters."""
+    X = (trial.parameters.get("counterfactual") != "treatment") == trial.X
+    table = pd.concat([trial.Y, X, trial.data.get("covariates")], axis=1).astype(float)
+    strata = trial.data.get("strata", 0 * trial.Y)
+    within = (table - table.groupby(strata).transform("mean")).to_numpy()
+    influence = np.linalg.pinv(within[:, 1:])
+    slopes = influence @ within[:, 0]
+    terms = pd.Series(influence[0] * (within[:, 0] - within[:, 1:] @ slopes), table.index)
+    sums = terms.groupby(trial.data.get("clusters", table.index)).sum()
+    n, g, k = len(table), len(sums), len(slopes) + strata.nunique()
+    error = np.sqrt((sums**2).sum() * g / (g - 1) * (n - 1) / (n - k))
+    return X.sum() * (slopes[0] - stats.t.isf(0.05, g - 1) * error)
+
+
+def bounds(trial):
+    yield TTestBound(adjust_for_size=True, **trial.parameters)
+    yield MartingaleBound(clip=trial.cap, **trial.parameters)
+    yield PermutationBound(**trial.parameters)
+
+
+def main():
+    args = options(__doc__)
+    rows, header, missed = [], [], []
+    for trial in progress(list(trials(QUICK if args.quick else SOURCES)), "trials"):
+        row = {"trial": trial.name, "units": f"{len(trial.X):,}"}
+        row["least squares"] = f"{int(least_squares(trial)):,}"
+        for bound in bounds(trial):
+            start = time.process_time()
+            proved = bound.fit(trial.X, trial.Y, **trial.data).lower_bound_
+            took = time.process_time() - start
+            row[f"`{type(bound).__name__}`"] = f"{int(proved):,} ({took:.1f} s)"
+            if isinstance(bound, PermutationBound) and (
+                proved < trial.floor or took > MOST_SECONDS
+            ):
+                missed.append(trial.name)
+        header = list(row)
+        rows.append(list(row.values()))
+    print_table("The effect proved with 95% confidence, and the CPU time", header, rows)
+    if missed:
+        sys.exit(f"PermutationBound misses its floor or its time on: {', '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()
