@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import ApproximationWarning
+from ..parallel import check_parallel, run_in_order
 from ..parameters import check_number
 from ..refits import alpha_of, check_estimator
 from .canvas import label_curve, literal, panels, quantity, require_matplotlib
@@ -43,6 +44,14 @@ class ConfidenceCurveDisplay:
     doubtful_points_ : matplotlib Line2D or None
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from monotone_sk import HypergeometricBound
+    >>> from monotone_sk.plotting import ConfidenceCurveDisplay
+    >>> called, voted = [1] * 100 + [0] * 100, [1] * 60 + [0] * 110 + [1] * 30
+    >>> ConfidenceCurveDisplay.from_estimator(HypergeometricBound(), called, voted).lower_bounds
+    array([28, 26, 24, 21, 18, 16, 14, 12,  8])
     """
 
     confidence_levels: Any
@@ -62,6 +71,8 @@ class ConfidenceCurveDisplay:
         confidence_levels: Any = None,
         name: str | None = None,
         ax: Any = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
         **fit_params: Any,
     ) -> ConfidenceCurveDisplay:
         """Fit a copy of the estimator at each level, and draw the curve.
@@ -80,17 +91,21 @@ class ConfidenceCurveDisplay:
             The curve's entry in the legend. By default, the estimator's class.
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
+        n_jobs, progress
+            How many fits to run at once, and whether to show a progress bar, as for `BoundSearch`.
         **fit_params
             The other arguments of ``fit``. Properties of a matplotlib line, such as ``color``, go
             to the curve.
         """
         require_matplotlib()
         check_estimator(estimator)
+        check_parallel(n_jobs, progress)
         fit_params, line_kwargs = split_keywords(estimator, fit_params)
         own = _complement(alpha_of(estimator))
         levels = _read_levels(confidence_levels, own)
         refit = refitter(estimator, X, Y, graph=graph, **fit_params)
-        fits = (refit({"alpha": _complement(level)}) for level in levels)
+        tasks = [({"alpha": _complement(level)},) for level in levels]
+        fits = run_in_order(refit, tasks, n_jobs, progress, cls.__name__)
         summaries, warned = zip(*fits, strict=True)
         for warning in warned[np.argmin(np.abs(np.subtract(levels, own)))]:
             warnings.warn(warning, stacklevel=2)

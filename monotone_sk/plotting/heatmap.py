@@ -52,6 +52,17 @@ class SearchHeatmapDisplay:
     colorbar_ : matplotlib Colorbar
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from monotone_sk import BoundSearch, SpilloverBound
+    >>> from monotone_sk.plotting import SearchHeatmapDisplay
+    >>> place = np.arange(500)
+    >>> search = BoundSearch(SpilloverBound(), {"sigma_K": [1, 2, 4], "d_max": [1, 2]})
+    >>> search = search.fit(place % 50 == 1, place % 50 <= 2, graph=place[:, None])
+    >>> SearchHeatmapDisplay.from_estimator(search).scores.shape
+    (2, 3)
     """
 
     scores: Any

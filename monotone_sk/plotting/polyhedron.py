@@ -59,6 +59,16 @@ class PolyhedronDisplay:
         The right panel. The last is None if the worst case found lies in another slice.
     axes_ : list of two matplotlib Axes
     figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from monotone_sk import SpilloverBound
+    >>> from monotone_sk.plotting import PolyhedronDisplay
+    >>> place = np.arange(500)
+    >>> bound = SpilloverBound().fit(place % 50 == 1, place % 50 <= 2, graph=place[:, None])
+    >>> PolyhedronDisplay.from_estimator(bound).lower_bound
+    24
     """
 
     effects: Any

@@ -6,18 +6,19 @@ import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from ..bounds import bounds_of
+from ..parallel import check_parallel, run_in_order
 from ..parameters import check_number
 from ..refits import check_estimator, with_parameters
 from .canvas import label_curve, literal, panels, quantity, require_matplotlib
 from .fits import refitter, split_keywords
 
-N_CONFIRMED = 8
+_MOST_CONFIRMED = 8
 _N_POINTS = 11
 
 
@@ -49,6 +50,16 @@ class SensitivityDisplay:
     breakdown_line_ : matplotlib Line2D or None
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
+
+    Examples
+    --------
+    How many people could the call have put off voting, with its net effect still shown positive?
+
+    >>> from monotone_sk import HypergeometricBound
+    >>> from monotone_sk.plotting import SensitivityDisplay
+    >>> called, voted = [1] * 100 + [0] * 100, [1] * 60 + [0] * 110 + [1] * 30
+    >>> SensitivityDisplay.from_estimator(HypergeometricBound(), called, voted).breakdown_
+    8
     """
 
     max_harmed: Any
@@ -72,11 +83,13 @@ class SensitivityDisplay:
         max_harmed: Any = None,
         name: str | None = None,
         ax: Any = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
         **fit_params: Any,
     ) -> SensitivityDisplay:
         """Fit a copy of the estimator for each number of harmed units, and draw the curve.
 
-        It takes about 30 fits. The warnings given are those with nobody harmed.
+        It takes about 16 fits. The warnings given are those with nobody harmed.
 
         Parameters
         ----------
@@ -92,6 +105,8 @@ class SensitivityDisplay:
             The curve's entry in the legend. By default, the estimator's class.
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
+        n_jobs, progress
+            How many fits to run at once, and whether to show a progress bar, as for `BoundSearch`.
         **fit_params
             The other arguments of ``fit``. Properties of a matplotlib line, such as ``color``, go
             to the curve.
@@ -99,27 +114,37 @@ class SensitivityDisplay:
         require_matplotlib()
         _check_takes_harm(estimator)
         drawn = None if max_harmed is None else _read_numbers(max_harmed)
+        check_parallel(n_jobs, progress)
         fit_params, line_kwargs = split_keywords(estimator, fit_params)
         refit = refitter(estimator, X, Y, graph=graph, **fit_params)
-        fit_at = cache(lambda n_harmed: refit({"max_harmed": n_harmed}))
+        with tqdm(desc="breakdown", unit="fit", disable=not progress) as bar:
+            fits = {0: refit({"max_harmed": 0})}
 
-        def bound_at(n_harmed: int) -> float:
-            return fit_at(n_harmed)[0].lower_bound
+            def bound_at(n_harmed: int) -> float:
+                if n_harmed not in fits:
+                    fits[n_harmed] = refit({"max_harmed": n_harmed})
+                    bar.update()
+                return fits[n_harmed][0].lower_bound
 
-        summary = fit_at(1)[0]  # This refuses amounts.
-        if drawn is None:
-            drawn = _numbers_around(find_breakdown(bound_at, summary.n_units))
-        breakdown = find_breakdown(bound_at, summary.n_units, drawn)
+            n_units = fits[0][0].n_units
+            breakdown = find_breakdown(bound_at, n_units)
+        drawn = drawn or _numbers_around(breakdown)
+        # One fit must allow harm, which refuses amounts and words the axis.
+        left = sorted({*drawn, max(*fits, *drawn, 1)} - set(fits))
+        tasks = [({"max_harmed": n_harmed},) for n_harmed in left]
+        fits.update(zip(left, run_in_order(refit, tasks, n_jobs, progress, "curve"), strict=True))
+        if breakdown is not None and any(bound_at(n) <= 0 for n in drawn if n < breakdown):
+            breakdown = find_breakdown(bound_at, n_units, drawn)
         if max_harmed is None and breakdown is not None:
             drawn = sorted({*drawn, breakdown, breakdown + 1})
-        for warning in fit_at(0)[1]:
+        for warning in fits[0][1]:
             warnings.warn(warning, stacklevel=2)
         display = cls(
             max_harmed=np.array(drawn),
             lower_bounds=np.array([bound_at(n_harmed) for n_harmed in drawn]),
             breakdown=breakdown,
             name=type(estimator).__name__ if name is None else name,
-            effect_label=quantity(summary),
+            effect_label=quantity(fits[max(fits)][0]),
         )
         return display.plot(ax, **line_kwargs)
 
@@ -154,27 +179,38 @@ def find_breakdown(
 ) -> int | None:
     """The last number of harmed units before the bound is 0 or less; None if it starts so.
 
-    A solver's slack can make the bound rise again, and bisection may then find a later crossing.
-    So the answer also lies below each of ``fitted`` at which the bound is not positive, and the
-    bound is positive at the `N_CONFIRMED` numbers below it. ``bound_at`` should be cached.
+    The curve is smooth, so the secant method needs far fewer fits than bisection. A
+    solver's slack could make it dip and rise again. So the answer lies below each of ``fitted`` at
+    which the bound is not positive, and those just below are tried while the curve is flat.
     """
-    if not bound_at(0) > 0:
+    known = {n: bound_at(n) for n in (0, *fitted)}
+    if not known[0] > 0:
         return None
-    low, high = 0, min(max(math.ceil(bound_at(0)), 1), n_units)
-    while high < n_units and bound_at(high) > 0:
-        low, high = high, min(2 * high, n_units)
-    if bound_at(high) > 0:
-        low, high = n_units, n_units + 1
-    fitted = list(fitted)
+    widths: list[int] = []
     while True:
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if bound_at(middle) > 0 else (low, middle)
-        below = sorted({*range(max(low - N_CONFIRMED, 0), low), *(n for n in fitted if n < low)})
-        dip = next((n for n in below if not bound_at(n) > 0), None)
-        if dip is None:
-            return low
-        low, high = 0, dip
+        high = min((n for n in known if not known[n] > 0), default=n_units + 1)
+        low = max(n for n in known if n < high)
+        if high - low > 1:
+            widths.append(high - low)
+            stalled = len(widths) > 4 and 2 * widths[-1] > widths[-5]
+            guess = math.nan if stalled else _secant_root(known)
+            if not low < guess <= high + 1:
+                guess = (low + high) / 2 if high in known else 2 * low + 1
+            n = min(max(round(guess), low + 1), high - 1)
+        else:
+            below = range(low - 1, max(low - _MOST_CONFIRMED, 0) - 1, -1)
+            n = next((n for n in below if n not in known or known[n] > known[low]), 0)
+            if n in known:
+                return low
+        known[n] = bound_at(n)
+
+
+def _secant_root(known: dict[int, float]) -> float:
+    """Where the line through the two bounds nearest to 0 meets it."""
+    if len(known) == 1:
+        return known[0] / 4  # A harmed unit typically costs about four outcomes.
+    a, b = sorted(known, key=lambda n: abs(known[n]))[:2]
+    return a - known[a] * (b - a) / (known[b] - known[a]) if known[a] != known[b] else math.nan
 
 
 def _check_takes_harm(estimator: Any) -> None:

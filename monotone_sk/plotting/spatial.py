@@ -51,6 +51,17 @@ class SpatialExperimentDisplay:
     colorbar_ : matplotlib Colorbar or None
     axes_ : list of three matplotlib Axes
     figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from monotone_sk import ExposureBound
+    >>> from monotone_sk.plotting import SpatialExperimentDisplay
+    >>> plots = np.indices((20, 20)).reshape(2, -1).T
+    >>> sprayed, clean = (plots % 5 == 2).all(axis=1), (plots % 5 >= 2).all(axis=1)
+    >>> maps = SpatialExperimentDisplay.from_estimator(ExposureBound(), sprayed, clean, plots)
+    >>> maps.axes_[2].get_title()
+    'Unexposed: 320 of 400'
     """
 
     locations: Any

@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from sklearn.model_selection import GridSearchCV
 
 from monotone_sk import (
@@ -78,10 +79,44 @@ def test_a_bound_that_starts_at_zero_has_no_breakdown():
 
 @pytest.mark.parametrize(
     ("dips", "fitted", "expected"),
-    [([], [], 99), ([95], [], 94), ([95, 88, 81], [], 80), ([10], [10, 20], 9), ([1], [1], 0)],
+    [([], [], 99), ([98], [], 97), ([10], [10, 20], 9), ([1], [1], 0)],
 )
 def test_a_bound_that_rises_again_breaks_down_at_its_first_dip(dips, fitted, expected):
     assert find_breakdown(lambda n: (100 - n) * (n not in dips), 1000, fitted) == expected
+
+
+def test_a_dip_is_looked_for_where_the_curve_is_flat():
+    assert find_breakdown(lambda n: n < 100 and n not in (95, 88, 81), 1000) == 80
+
+
+@pytest.mark.parametrize(
+    ("curve", "most_fits"),
+    [
+        (lambda n: 2600 - 3.5 * n - 35 * n**0.5, 8),
+        (lambda n: max(2600 - 20 * n, -n), 10),
+        (lambda n: (500.5 - 3 * n) / 1e4, 8),
+        (lambda n: 1e6 * 0.99**n - 1, 45),
+        (lambda n: 1 if n < 7777 else -1, 45),
+    ],
+    ids=["smooth", "floored", "average", "steep", "step"],
+)
+def test_the_search_finds_the_crossing_in_few_fits(curve, most_fits):
+    tried = []
+    found = find_breakdown(lambda n: tried.append(n) or curve(n), 10_000)
+    assert curve(found) > 0 >= curve(found + 1)
+    assert len(tried) <= most_fits
+
+
+@pytest.mark.parametrize("display", [SensitivityDisplay, ConfidenceCurveDisplay])
+def test_workers_give_the_same_curve_and_show_progress(display, capsys):
+    alone = display.from_estimator(HypergeometricBound(), X, Y)
+    assert not capsys.readouterr().err
+    with parallel_config("threading"):
+        shared = display.from_estimator(HypergeometricBound(), X, Y, n_jobs=2, progress=True)
+    assert shared.line_.get_xydata().tolist() == alone.line_.get_xydata().tolist()
+    assert "100%" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="n_jobs=0"):
+        display.from_estimator(HypergeometricBound(), X, Y, n_jobs=0)
 
 
 def test_a_bound_that_never_breaks_down_bears_all_units():
