@@ -95,6 +95,7 @@ class Experiment:
             warnings=self.warnings,
             missing_policy=self.missing_policy,
             subgroup=None if self.subgroup is None else self.subgroup[rows],
+            given=self.given,
         )
 
 
