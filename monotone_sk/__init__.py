@@ -3,6 +3,7 @@
 __version__ = "0.3.0"
 
 from ._stored import register_old_names as _register_old_names
+from .bounds.auto import AutoBound
 from .bounds.average import AverageEffectBound
 from .bounds.exposure import ExposureBound
 from .bounds.hypergeometric import HypergeometricBound
@@ -22,6 +23,7 @@ _register_old_names()
 
 __all__ = [
     "ApproximationWarning",
+    "AutoBound",
     "AverageEffectBound",
     "BoundSearch",
     "BoundWarning",

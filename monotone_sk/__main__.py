@@ -1,4 +1,4 @@
-"""A tour of MartingaleBound and the three bounds of Choi's paper: ``python -m monotone_sk``."""
+"""A tour of AutoBound, then the three bounds of Choi's paper: ``python -m monotone_sk``."""
 
 import textwrap
 import warnings
@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from . import (
+    AutoBound,
     BoundWarning,
     HypergeometricBound,
-    MartingaleBound,
     Network,
     SpilloverBound,
     TTestBound,
@@ -29,13 +29,14 @@ _CONCLUSION = (
 def _households() -> list[str]:
     homes = Network.from_groups(np.arange(6000) // 4)
     trial = make_network_experiment(homes, n_treated=0.3, random_state=0)
-    bound = MartingaleBound().fit(trial.X, trial.Y, graph=homes)
+    bound = AutoBound().fit(trial.X, trial.Y, graph=homes)
     return [
-        "It holds at any sample size, for yes-or-no outcomes or amounts, with a graph or without.",
         f"In a simulation, {bound.n_treated_:,} of {bound.n_units_:,} people got a flyer. It won "
         "over some of them, and some of those who live with them.",
-        bound.summary().claim,
-        f"The truth is {trial.A:,}. The next three bounds are those of Choi's paper.",
+        f"{bound.summary().claim} The truth is {trial.A:,}.",
+        bound.summary().remarks[0],
+        "AutoBound takes any outcome and any design, with a graph or without. The next three "
+        "bounds are those of Choi's paper.",
     ]
 
 
@@ -76,14 +77,14 @@ def _town() -> list[str]:
         "of the effect falls on their neighbours. This bound uses the map to see it.",
         bound.summary().claim,
         f"The truth is {town.A}. Without the map, the same data prove only "
-        f"{blind.lower_bound_}. A wrong map would make the bound weaker, never invalid.",
+        f"{blind.lower_bound_}. A wrong map, if fixed before treatment, only costs power.",
     ]
 
 
 def main() -> None:
     """Compute each bound, and say what it means."""
     stops = {
-        "1. MartingaleBound: the one to start with": _households,
+        "1. AutoBound: the one to start with": _households,
         "2. HypergeometricBound: yes-or-no outcomes": _facebook,
         "3. TTestBound: counts and amounts": _shops,
         "4. SpilloverBound: yes-or-no outcomes on a map or a network": _town,

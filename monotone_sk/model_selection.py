@@ -276,6 +276,7 @@ def _identify_test(bound: BaseBound, has_graph: bool) -> tuple[Any, ...]:
     if "d_max" in parameters and not has_graph:
         parameters["d_max"] = 0
     parameters.pop("max_memory_gb", None)
+    parameters.pop("n_jobs", None)
     if parameters.get("d_max") == 0:
         parameters.pop("sigma_K", None)  # Every kernel has the same weight at distance 0.
     for name in _QUESTION:

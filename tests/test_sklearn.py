@@ -14,13 +14,16 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from monotone_sk import (
+    AutoBound,
     AverageEffectBound,
     BoundSearch,
+    Design,
     ExposureBound,
     HypergeometricBound,
     IndirectEffectBound,
     MartingaleBound,
     Network,
+    PermutationBound,
     SpilloverBound,
     TTestBound,
     TwoStageBound,
@@ -87,6 +90,13 @@ def test_searches_carry_probabilities(routing):
     assert max(expected) > 0
 
 
+def test_searches_carry_a_design_and_a_subgroup(routing):
+    data = {"graph": GRAPHS["network"], "design": Design(200, n_treated=10), "subgroup": PLACE > 39}
+    search = GridSearchCV(AutoBound(), {"d_max": [0, 2]}, cv=WholeExperiment()).fit(X, Y, **data)
+    assert search.best_score_ == AutoBound(d_max=2).fit(X, Y, **data).lower_bound_ > 0
+    assert search.best_estimator_.summary().n_subgroup == 160
+
+
 def test_validation_curve(routing):
     _, scores = validation_curve(
         SpilloverBound(),
@@ -137,6 +147,8 @@ def test_a_splitter_that_shuffles():
 @pytest.mark.parametrize(
     "estimator",
     [
+        AutoBound(),
+        PermutationBound(),
         MartingaleBound(),
         TTestBound(),
         HypergeometricBound(),
@@ -186,6 +198,14 @@ class AnyMartingale(OnAnyTable, MartingaleBound):
     pass
 
 
+class AnyAuto(OnAnyTable, AutoBound):
+    pass
+
+
+class AnyPermutation(OnAnyTable, PermutationBound):
+    pass
+
+
 class AnyTTest(OnAnyTable, TTestBound):
     pass
 
@@ -221,6 +241,8 @@ class AnySearch(OnAnyTable, BoundSearch):
 @parametrize_with_checks(
     [
         AnyMartingale(n_orders=1),
+        AnyAuto(d_max=0),
+        AnyPermutation(n_resamples=99),
         AnyTTest(),
         AnyHypergeometric(),
         AnySpillover(),

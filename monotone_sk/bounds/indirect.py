@@ -19,6 +19,7 @@ from ._base.finding import Result
 from ._base.fitting import NOT_OF_A_WRAPPER, fit_copy, wrapped_by
 from ._base.requirements import direction_of
 from ._base.view import covered_units
+from .auto import AutoBound
 
 TOTAL_SHARE = 0.8
 """The part of alpha that is spent on the total effect."""
@@ -36,8 +37,9 @@ class IndirectEffectBound(BaseBound):
     ----------
     estimator : bound
         Any single bound; only one that uses a graph can show spillover. Its ``alpha`` covers the
-        whole claim. With ``counterfactual="treatment"``, the claim is about what treating
-        everybody would do for those who are already treated.
+        whole claim. Of `AutoBound`, each test that uses the graph is wrapped at a third of that,
+        since its direct test can show no spillover. With ``counterfactual="treatment"``, the claim
+        is about what treating everybody would do for those who are already treated.
 
     Attributes
     ----------
@@ -90,9 +92,15 @@ class IndirectEffectBound(BaseBound):
         return [clone(bound).set_params(alpha=float(bound.alpha) * TOTAL_SHARE)]
 
     def _fit(self, experiment: Experiment) -> Result:
-        total: Any = fit_copy(self._parts()[0], experiment)
+        total: Any = self._parts()[0]
+        if isinstance(total, AutoBound):
+            total._store(total._fit(experiment, spillover_only=True))
+            best, n_tests = total.best_estimator_, len(total.estimators_)  # type: ignore[attr-defined]
+        else:
+            total = best = fit_copy(total, experiment)
+            n_tests = 1
         alpha, direction, whole = float(self.estimator.alpha), direction_of(total), total.summary()
-        blind, covered = _why_blind(total, experiment), covered_units(experiment)
+        blind, covered = _why_blind(total, best, experiment), covered_units(experiment)
         reference = experiment.treated == direction.swaps_arms
         if covered is not None:
             reference &= covered
@@ -102,7 +110,7 @@ class IndirectEffectBound(BaseBound):
             experiment = replace(experiment, network=None, covariates=None)
             if covered is not None:
                 experiment = experiment.among(np.flatnonzero(covered))
-            shown = _shown_floor(total, experiment, direction, alpha - total.alpha)
+            shown = _shown_floor(best, experiment, direction, (alpha - total.alpha) / n_tests)
             lower_bound = max(lower_bound, shown)
         lower_bound = math.floor(lower_bound) if whole.binary else float(lower_bound)
 
@@ -169,13 +177,15 @@ def _shown_floor(
     return float(outcomes[experiment.treated == direction.swaps_arms].sum() - share - slack)
 
 
-def _why_blind(total: BaseBound, experiment: Experiment) -> str | None:
+def _why_blind(total: BaseBound, best: BaseBound, experiment: Experiment) -> str | None:
     """Why the bound cannot tell exposed units from the rest, if so."""
     if requirements_of(total).graph == "unused":
         return f"{type(total).__name__} uses no graph"
     if experiment.network is None:
         return "No graph was given"
-    return "d_max=0 ignores the graph" if getattr(total, "d_max", None) == 0 else None
+    if getattr(total, "d_max", None) == 0:
+        return "d_max=0 ignores the graph"
+    return "No test could use the graph" if requirements_of(best).graph == "unused" else None
 
 
 def _no_graph(reason: str, lower_bound: float, direction: Direction) -> BoundWarning:

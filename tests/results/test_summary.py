@@ -4,7 +4,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monotone_sk import AverageEffectBound, BoundSearch, HypergeometricBound, SpilloverBound
+from monotone_sk import (
+    AutoBound,
+    AverageEffectBound,
+    BoundSearch,
+    HypergeometricBound,
+    IndirectEffectBound,
+    MartingaleBound,
+    SpilloverBound,
+)
 from monotone_sk.results.summary import Summary
 
 X = np.arange(40) < 20
@@ -160,3 +168,60 @@ def test_the_aggregate_assumption_says_what_it_needs_of_missing_units():
     assert "plus the missing outcomes" in worst
     assert "credited with no effect" not in worst
     assert "plus the missing outcomes" not in unaffected
+
+
+@pytest.mark.parametrize(
+    ("effect", "counterfactual", "total", "words"),
+    [
+        ("increase", "control", 9, "at least 122.2% above that with nobody treated"),
+        ("decrease", "control", 31, "at least 35.4% of the outcomes with nobody treated were prev"),
+        ("increase", "treatment", 31, "at least 35.4% below that with everybody treated"),
+        ("decrease", "treatment", 9, "at least 122.2% above that with everybody treated"),
+    ],
+)
+def test_the_relative_bound_in_each_direction(effect, counterfactual, total, words):
+    outcomes = Y if effect == "increase" else ~Y
+    bound = HypergeometricBound(effect=effect, counterfactual=counterfactual).fit(X, outcomes)
+    assert (bound.lower_bound_, bound.relative_bound_) == (11, 11 / total)
+    assert words in text(bound.summary())
+    assert bound.summary().per_treated == 11 / 20
+    assert "of the observed total" not in text(bound.summary())
+
+
+def test_where_there_is_no_relative_bound():
+    missing = np.where(np.arange(40) == 25, np.nan, Y)
+    for estimator, outcomes in [
+        (AverageEffectBound(HypergeometricBound()), Y),
+        (IndirectEffectBound(HypergeometricBound()), Y),
+        (HypergeometricBound(), np.zeros(40)),
+        # The counterfactual total lacks the missing outcomes, so the ratio would be too large.
+        (HypergeometricBound(assumption="aggregate", missing="worst"), missing),
+    ]:
+        assert np.isnan(estimator.fit(X, outcomes).relative_bound_)
+        assert estimator.summary().to_dict()["relative_bound"] is None
+
+
+@pytest.mark.parametrize(("policy", "n_treated"), [("worst", 20), ("unaffected", 19)])
+def test_proportions_with_missing_outcomes(policy, n_treated):
+    bound = HypergeometricBound(missing=policy).fit(X, np.where(np.arange(40) == 1, np.nan, Y))
+    assert "treated, among the units with an outcome" in text(bound.summary())
+    assert bound.summary().per_treated == bound.lower_bound_ / n_treated
+
+
+def test_printed_totals_are_rounded():
+    assert "Observed total 0.3 " in text(replace(SUMMARY, observed_total=0.1 + 0.2 + 1e-9))
+
+
+def test_it_says_when_outcomes_are_taken_to_be_zero_or_one():
+    for bound in (MartingaleBound(), HypergeometricBound(), AutoBound()):
+        assert "taken to be 0/1" in text(bound.fit(X, Y * 1.0, max_outcome=1).summary())
+        assert "MartingaleBound(clip=1)" in text(bound.summary())
+    assert "taken to be 0/1" not in text(MartingaleBound(clip=1).fit(X, Y * 1.0).summary())
+
+
+@pytest.mark.parametrize("name", ["covariates", "graph"])
+def test_it_says_what_the_bound_ignored(name):
+    data = {name: np.arange(40)[:, None] % 7}
+    for bound in (HypergeometricBound(), BoundSearch(HypergeometricBound(), {})):
+        assert f"does not use the {name}" in text(bound.fit(X, Y, **data).summary())
+        assert "does not use" not in text(bound.fit(X, Y).summary())
