@@ -1,13 +1,15 @@
 """Which bound recovers most of the true effect, and where?"""
 
 import sys
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
 from monotone_sk import (
+    AutoBound,
     ExposureBound,
     HypergeometricBound,
     IndirectEffectBound,
@@ -23,10 +25,10 @@ from tests.datasets import DATA
 
 from . import real_graphs
 from .harness import new_figure, options, print_table, run_all, save
-from .synthetic_graphs import random_ties
+from .synthetic_graphs import neighbour_matrix, random_ties
 
 VILLAGES = "indian_villages"
-BOUNDS = ("Martingale", "Hypergeometric", "TTest", "Spillover", "Exposure", "TwoStage")
+BOUNDS = ("Auto", "Direct", "Martingale", "TTest", "Spillover", "Exposure", "TwoStage")
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,29 @@ class Scenario:
     floor: float = 0
     """The least share that MartingaleBound must recover."""
     reach: int = 1
+    by_share: bool = False
+    """Whether ``spillover`` multiplies the share of a unit's neighbours that are treated."""
+    kept: float = 0.85
+    """What AutoBound must keep of the better of Martingale and Direct, where that recovers 30%."""
 
 
 COUNTS = {"outcome": "count", "max_outcome": 40}
+ATTACHMENT = "preferential attachment"
+HALF = {"n_treated": 0.5, "baseline": 0.1}
 SCENARIOS = {
+    "villages, no spillover": Scenario(VILLAGES, {"spillover": 0}),
+    "villages, 30% treated, baseline 20%; direct 0.2, each 0.02": Scenario(
+        VILLAGES, {"n_treated": 0.3, "baseline": 0.2, "direct": 0.2, "spillover": 0.02}
+    ),
+    "`ego_facebook`, half treated; direct 0.1, 0.3 × share": Scenario(
+        "ego_facebook", {**HALF, "baseline": 0.05, "direct": 0.1, "spillover": 0.3}, by_share=True
+    ),
+    "10⁵ nodes, half treated, baseline 10%; direct 0.02, 0.02 × share": Scenario(
+        ATTACHMENT, {**HALF, "direct": 0.02, "spillover": 0.02}, by_share=True
+    ),
+    "the same; direct 0.05, 0.1 × share": Scenario(
+        ATTACHMENT, {**HALF, "direct": 0.05, "spillover": 0.1}, by_share=True, kept=1.25
+    ),
     "villages, 3% treated": Scenario(VILLAGES, {"n_treated": 0.03}),
     "villages, 10% treated": Scenario(VILLAGES, floor=0.80),
     "villages, 30% treated": Scenario(VILLAGES, {"n_treated": 0.3}, 0.55),
@@ -54,21 +75,33 @@ SCENARIOS = {
     ),
     "households of 3, half treated": Scenario("households", {"n_treated": 0.5}),
     "the paper's grid": Scenario("grid", reach=5),
-    "villages, no spillover": Scenario(VILLAGES, {"spillover": 0}),
-    "the same, with `d_max=0`": Scenario(VILLAGES, {"spillover": 0}, reach=0),
     "1,500 pairs, no spillover, `d_max=0`": Scenario(
         "households", {"spillover": 0, "n_treated": 0.5, "strata": np.arange(3000) // 2}, reach=0
     ),
 }
 
 
+@cache
 def graph(name, quick):
+    if name == ATTACHMENT and not quick:
+        return Network.from_networkx(nx.barabasi_albert_graph(10**5, 5, seed=0))
     if name == "households":
         return Network.from_groups(np.arange(3000) // 3)
     return random_ties(600, np.random.default_rng(0)) if quick else real_graphs.load(name)[0]
 
 
+def by_share(network, *, spillover, random_state, **settings):
+    """The simulator's direct effect, and then spillover by the share of neighbours treated."""
+    trial = make_network_experiment(network, spillover=0, random_state=random_state, **settings)
+    ties, rng = neighbour_matrix(network, 1, np.sign), np.random.default_rng([random_state, 1])
+    share = ties @ trial.X / np.maximum(ties.sum(axis=1), 1)
+    Y = (trial.Y > 0) | (rng.random(len(share)) < spillover * share)
+    return replace(trial, Y=Y, A=int(Y.sum() - trial.theta.sum()))
+
+
 def simulator(scenario, quick):
+    if scenario.by_share:
+        return partial(by_share, graph(scenario.graph, quick), **scenario.settings)
     if scenario.graph == "grid":
         return partial(make_spatial_experiment, *([60] if quick else []))
     return partial(make_network_experiment, graph(scenario.graph, quick), **scenario.settings)
@@ -93,17 +126,18 @@ def recovered(name, n_repeats, quick):
     scenario = SCENARIOS[name]
     simulate, reach = simulator(scenario, quick), scenario.reach
     effect, counts = scenario.settings.get("effect", "increase"), "outcome" in scenario.settings
-    bounds = {"Martingale": MartingaleBound(d_max=reach, effect=effect, clip=8 if counts else None)}
+    shared = {"d_max": reach, "effect": effect, "clip": 8 if counts else None}
+    bounds = {"Auto": AutoBound(**shared), "Martingale": MartingaleBound(**shared)}
+    bounds["Direct"] = AutoBound(d_max=0, effect=effect)
+    large = scenario.graph == ATTACHMENT
     if "strata" not in scenario.settings:
         bounds["TTest"] = TTestBound(effect=effect)
-    if not counts:
-        bounds["Hypergeometric"] = HypergeometricBound()
-    if reach and not counts:
+    if reach and not (counts or large):
         kernel = {"sigma_K": 2, "d_max": 1} if reach == 1 else {"sigma_K": 3, "d_max": 9}
         bounds |= {"Spillover": SpilloverBound(**kernel), "Exposure": ExposureBound(d_max=reach)}
-    found = assess(bounds, simulate, n_repeats=n_repeats, random_state=0)
+    found = assess(bounds, simulate, n_repeats=max(n_repeats // (1 + large), 2), random_state=0)
     shares = {bound: each.share_recovered for bound, each in found.items()}
-    if reach:
+    if reach and not large:
         shares["TwoStage"] = two_stage_share(simulate, found["Martingale"].seeds, effect)
     return shares, max(each.share_recovered_se for each in found.values())
 
@@ -122,12 +156,16 @@ def report_recovered(names, n_repeats, args):
     shares = (3, 10, 30, 50)
     if set(rows := [f"villages, {share}% treated" for share in shares]) <= set(names):
         figure, ax = new_figure(figsize=(6, 3.4))
-        for bound in ("Martingale", "Exposure", "Spillover", "Hypergeometric"):
-            ax.plot(shares, 100 * table.loc[rows, bound], "o-", label=f"{bound}Bound")
+        for bound in ("Auto", "Martingale", "Exposure", "Spillover", "Direct"):
+            ax.plot(shares, 100 * table.loc[rows, bound], "o-", label=bound)
         ax.set(xlabel="treated, %", ylabel="true effect recovered, %", ylim=(0, 100))
         ax.legend()
         save(figure, "comparison", args.quick)
-    return [name for name in names if table.loc[name, "Martingale"] < SCENARIOS[name].floor]
+    better = table[["Martingale", "Direct"]].max(axis=1)
+    kept = (table["Auto"] / better)[better >= 0.3]
+    print_table("Auto over the better of the two", ["experiment", "ratio"], kept.round(2).items())
+    short = [name for name in names if table.loc[name, "Martingale"] < SCENARIOS[name].floor]
+    return short + [f"{name} (Auto)" for name in kept.index if kept[name] < SCENARIOS[name].kept]
 
 
 def indirect_share(treated, n_repeats, quick):
@@ -143,11 +181,22 @@ def share_kept(max_harmed, n_repeats, quick):
     return found[max_harmed].bounds.sum() / max(found[0].bounds.sum(), 1)
 
 
+def subgroup_share(size, n_repeats, quick):
+    found, truth = 0, 0
+    for seed in range(n_repeats):
+        trial = make_network_experiment(graph(VILLAGES, quick), random_state=seed)
+        inside = np.random.default_rng([seed, 2]).random(len(trial.X)) < size
+        found += AutoBound().fit(trial.X, trial.Y, trial.graph, subgroup=inside).lower_bound_
+        truth += trial.Y[inside].sum() - trial.theta[inside].sum()
+    return found / truth
+
+
 def report_questions(n_repeats, args):
     questions = {
         "the effect on the untreated recovered, 10% treated": (indirect_share, 0.1, 0.75),
         "the same, 30% treated": (indirect_share, 0.3, 0.45),
         "the bound kept with max_harmed=10": (share_kept, 10, 0.72),
+        "AutoBound, the effect on a random 40% recovered": (subgroup_share, 0.4, 0.7),
     }
     tasks = [(partial(ask, value), n_repeats, args.quick) for ask, value, _ in questions.values()]
     found = run_all(lambda ask, *rest: ask(*rest), tasks, "questions", args.jobs)
@@ -158,18 +207,33 @@ def report_questions(n_repeats, args):
     return [name for name, (*_, floor) in questions.items() if shares[name] < floor]
 
 
-def report_unequal_shares():
-    """A real trial, in which each village had 40% or 80% treated."""
-    if not (path := DATA / "rsby_india" / "households.csv").exists():
-        return []
-    homes = pd.read_csv(path)
-    data = {"X": homes["treated"], "Y": homes["enrolled"], "strata": homes["village"]}
-    bounds = [
-        bound.fit(**data) for bound in (MartingaleBound(), HypergeometricBound(), TTestBound())
-    ]
-    rows = [[f"`{bound}`", f"{int(bound.lower_bound_):,}"] for bound in bounds]
-    print_table("Enrolments caused in rsby_india", ["bound", "at least"], rows)
-    return ["rsby_india"] * (bounds[0].lower_bound_ < 2150)
+def real_graph_trials():
+    """By name: the arguments of ``fit``, and the least that AutoBound must prove with the graph."""
+    if (path := DATA / "rsby_india" / "households.csv").exists():
+        homes = pd.read_csv(path)
+        data = {"X": homes["treated"], "Y": homes["enrolled"], "strata": homes["village"]}
+        yield "`rsby_india`", data | {"graph": Network.from_groups(homes["village"])}, 2570
+    if (path := DATA / "gonogo" / "trials.csv.gz").exists():
+        cues = pd.read_csv(path).sort_values(["person", "trial"], ignore_index=True)
+        before = np.flatnonzero(cues["person"].diff(-1) == 0)
+        reach = Network.from_edges(
+            np.column_stack([before, before + 1]), nodes=cues.index, directed=True
+        )
+        data = {"X": cues["nogo"], "Y": ~(cues["rt_ms"] <= 400), "strata": cues["person"]}
+        yield "`gonogo`", data | {"graph": reach}, 11200
+
+
+def report_real_graphs():
+    """Real trials, with their graph and without."""
+    rows, short = [], []
+    for name, data, floor in real_graph_trials():
+        bounds = [AutoBound(d_max=0), AutoBound(), MartingaleBound(d_max=0), MartingaleBound()]
+        bounds += [IndirectEffectBound(AutoBound()), IndirectEffectBound(MartingaleBound())]
+        rows.append([name, *(f"{int(bound.fit(**data).lower_bound_):,}" for bound in bounds)])
+        short += [name] * (bounds[1].lower_bound_ < floor or bounds[2].lower_bound_ < 2150)
+    if rows:
+        print_table("Real trials", ["trial", *(f"`{bound}`" for bound in bounds)], rows)
+    return short
 
 
 def declaring_strata(n_repeats):
@@ -214,12 +278,15 @@ def under_harm(n_repeats):
 
 
 def main():
-    args = options(__doc__, ("all", "questions", "strata", "harm"))
+    args = options(__doc__, ("all", "real", "questions", "strata", "harm"))
     n_repeats, short = 2 if args.quick else 40, []
-    graphs = {"households", "grid", *(real_graphs.NAMES if args.quick else real_graphs.available())}
+    graphs = {"households", "grid", ATTACHMENT}
+    graphs |= set(real_graphs.NAMES if args.quick else real_graphs.available())
     if "all" in args.only:
         names = [name for name, scenario in SCENARIOS.items() if scenario.graph in graphs]
-        short += report_recovered(names, n_repeats, args) + report_unequal_shares()
+        short += report_recovered(names, n_repeats, args)
+    if "real" in args.only and not args.quick:
+        short += report_real_graphs()
     if "questions" in args.only and VILLAGES in graphs:
         short += report_questions(n_repeats, args)
     if "strata" in args.only:
@@ -230,7 +297,7 @@ def main():
         rows = under_harm(2 if args.quick else 400)
         print_table("With 20 harmed", ["bound", "too large", "net effect recovered"], rows)
     if short and not args.quick:
-        sys.exit(f"MartingaleBound is under its floor on: {'; '.join(short)}")
+        sys.exit(f"A bound is under its floor on: {'; '.join(short)}")
 
 
 if __name__ == "__main__":

@@ -14,8 +14,10 @@ import pandas as pd
 
 from monotone_sk import (
     ApproximationWarning,
+    AutoBound,
     ExposureBound,
     HypergeometricBound,
+    MartingaleBound,
     SpilloverBound,
 )
 from monotone_sk.bounds import warnings_of
@@ -157,19 +159,20 @@ def report(table, quick):
 
 
 def main():
-    args = options(__doc__, ("martingale", "others"))
+    args = options(__doc__, ("auto", "martingale", "others"))
     designs = settings.ONE_LOTTERY + settings.DECLARED
     graphs = [*settings.SYNTHETIC, *([] if args.quick else real_graphs.available())]
     n_draws, stride = (200, 5) if args.quick else (4000, 1)
     parts = []
-    if "martingale" in args.only:
-        tasks = [(design, 4 if args.quick else 300, stride) for design in martingale_audit.DESIGNS]
-        parts += run_all(martingale_audit.audit_martingale, tasks, "martingale", args.jobs)
+    for name, kind, n in (("auto", AutoBound, 200), ("martingale", MartingaleBound, 300)):
+        if name in args.only:
+            tasks = [(kind, d, 2 if args.quick else n, stride) for d in martingale_audit.DESIGNS]
+            parts += run_all(martingale_audit.audit_bound, tasks, name, args.jobs)
     if "others" in args.only:
         tasks = [(*pair, n_draws, stride) for pair in product(graphs, designs)]
         parts += run_all(audit_binary, tasks[:: 3 if args.quick else 1], "others", args.jobs)
     table = pd.DataFrame([row for part in parts for row in part])
-    report(table, args.quick or len(args.only) < 2)
+    report(table, args.quick or len(args.only) < 3)
     if len(broken := failures(table)):
         sys.exit(f"These settings break a promise:\n{broken.to_string()}")
 

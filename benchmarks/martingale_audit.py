@@ -1,10 +1,10 @@
-"""MartingaleBound's part of the false-positive audit. It is fitted on every draw."""
+"""MartingaleBound's and AutoBound's part of the false-positive audit: a fit on every replicate."""
 
 from itertools import product
 
 import numpy as np
 
-from monotone_sk import MartingaleBound, Network
+from monotone_sk import Network
 
 from . import audit_settings as settings
 from .synthetic_graphs import neighbour_matrix, random_ties
@@ -41,7 +41,7 @@ def lotteries(design, n_draws, rng):
     return lottery.draw(n_draws, rng), lottery.design
 
 
-def audit_martingale(design, n_draws, stride):
+def audit_bound(kind, design, n_draws, stride):
     """A row for each outcome, with and without an effect. Half of them use the graph."""
     rng = np.random.default_rng(list(design.encode()))
     draws, declared = lotteries(design, n_draws, rng)
@@ -56,14 +56,14 @@ def audit_martingale(design, n_draws, stride):
             if design == SORTED:
                 order = np.lexsort((Y, X))
                 graph = Network.from_adjacency(ties[order][:, order]) if spills else None
-            bound = MartingaleBound(random_state=seed if design == OWN_SEED else 0, **parameters)
+            bound = kind(random_state=seed if design == OWN_SEED else 0, **parameters)
             most = None if caps is None else caps[order]
             bound.fit(X[order], Y[order], graph, max_outcome=most, **declared)
             wrong += bound.lower_bound_ > abs(Y.sum() - theta.sum())
         rate = wrong / len(draws)
         rows.append(
             {
-                "bound": "MartingaleBound" + ", with an effect" * acts,
+                "bound": kind.__name__ + ", with an effect" * acts,
                 "graph": "heavy-tailed" if spills else "none",
                 "design": design,
                 "outcomes": name,
