@@ -23,18 +23,18 @@ class Assessment:
     """One estimator's bounds beside the truth, as `assess` returns them.
 
     Each figure has a Monte Carlo standard error, under its name plus ``_se``. That of a rate is 0
-    when every repeat agrees; the true rate may then still differ by about ``3 / n_repeats``.
+    when every replicate agrees; the true rate may still differ by about ``3 / n_repeats``.
 
     Attributes
     ----------
     bounds : ndarray of shape (n_repeats,)
-        The ``lower_bound_`` of each repeat.
+        The ``lower_bound_`` of each replicate.
     truths : ndarray of shape (n_repeats,)
         The true value of what it bounds.
     warned : ndarray of shape (n_repeats,)
         Whether the fit, or the reading of its graph, had any warning.
     seeds : ndarray of shape (n_repeats,)
-        ``simulate(random_state=seeds[i])`` gives repeat i again.
+        ``simulate(random_state=seeds[i])`` gives replicate i again.
     """
 
     bounds: FloatArray
@@ -100,7 +100,7 @@ class Assessment:
 
 
 class Comparison(dict[Hashable, Assessment]):
-    """A dict of the `Assessment` of each estimator on the same draws. It prints as a table."""
+    """A dict of the `Assessment` of each estimator on the same replicates. It prints as a table."""
 
     def to_dict(self) -> dict[Hashable, dict[str, float]]:
         """The figures of each estimator, as ``pandas.DataFrame`` takes them."""

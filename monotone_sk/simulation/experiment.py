@@ -28,7 +28,7 @@ class SimulatedExperiment:
     graph : Network
         Its ``labels`` or ``coordinates`` say which unit each row is.
     theta : ndarray of shape (n_units,)
-        The outcomes with nobody treated.
+        The potential outcomes under control: with nobody treated.
     strata, clusters : array-like of shape (n_units,) or None
         The design, as it was passed to the generator.
     C : float or None
@@ -65,7 +65,7 @@ class SimulatedExperiment:
 
     @property
     def A(self) -> int:
-        """The outcomes that the treatment caused, ΣY − Σθ, or those that it prevented."""
+        """The attributable effect: ΣY − Σθ, or its negative if the outcome falls."""
         return int(self._gains(self.theta, self.Y).sum())
 
     @property

@@ -58,7 +58,7 @@ class Footprint:
     def solve(
         self, effect: float, n_treated: float, active: float, gain: FloatArray, verb: str
     ) -> float:
-        """The C at which E[A] / n_treated is ``effect``, were units treated by coin flips.
+        """The C at which E[A] / n_treated is ``effect``, under Bernoulli assignment.
 
         The mean effect on unit i is then gainᵢ·(1 − Πⱼ(1 − f·active·hᵢⱼ)), where f is the treated
         share and j runs over the grid.

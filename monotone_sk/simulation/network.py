@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -14,12 +15,13 @@ from ..inputs.graph import read_graph
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..network import Network, as_network
 from ..parameters import RandomState, check_number, read_random_state
-from ..tables.columns import check_same_index, index_of
-from .cautions import warn_about
+from ..tables.columns import index_of
 from .experiment import SimulatedExperiment
-from .outcomes import DISPERSION, RISE, OutcomeModel
-from .settings import check_lengths, is_column
-from .worlds import Worlds, assemble
+from .outcomes import DISPERSION, RISE, OutcomeModel, is_column
+from .worlds import Worlds, assemble, check_rows
+
+# `assess` counts a graph's warnings. A filter would silence them too, but not safely in threads.
+SHOWS_WARNINGS = ContextVar("shows_warnings", default=True)
 
 
 def make_network_experiment(
@@ -88,8 +90,8 @@ def make_network_experiment(
     Returns
     -------
     SimulatedExperiment
-        The data, and the true θ and A. Its ``graph`` is in the order of its rows, so pass that
-        one to ``fit``.
+        The data, and the true attributable effect. Its ``graph`` is in the order of its rows, so
+        pass that one to ``fit``.
 
     Examples
     --------
@@ -115,7 +117,8 @@ def make_network_experiment(
     model = OutcomeModel(outcome, effect, dispersion, rise, max_outcome)
     rng = read_random_state(random_state)
     network = _match(graph, {"baseline": baseline, "strata": strata, "clusters": clusters})
-    warn_about(network)
+    for warning in network.cautions if SHOWS_WARNINGS.get() else ():
+        warnings.warn(type(warning)(*warning.args), stacklevel=2)
     rates = model.read_baseline(baseline, network.n_units)
     scheme = plan_scheme(network.n_units, n_treated, strata, clusters)
     treated = scheme.to_units(scheme.draw(rng))
@@ -134,8 +137,8 @@ def make_network_experiment(
 
     worlds: Worlds
     if model.binary:
-        # A unit has the outcome once its chance of escaping falls to its one draw. That chance
-        # only falls as more are treated, so the three worlds are nested, each with its own law.
+        # A unit has the outcome once its chance of escaping falls to its uniform variate. That
+        # chance only falls as more are treated, so the three potential outcomes are nested.
         draw, unmoved = rng.random(network.n_units), 1 - rates
         outcomes = draw >= unmoved * (1.0 - direct) ** treated * (1.0 - spillover) ** n_sources
         everybody = draw >= unmoved * (1.0 - direct) * (1.0 - spillover) ** (near.sizes - 1)
@@ -170,6 +173,5 @@ def _match(graph: Any, settings: dict[str, Any]) -> Network:
         raise type(error)(
             f"graph could not be matched to the rows of {name}, which stand for X here. {error}"
         ) from None
-    check_lengths(n_units, **columns)
-    check_same_index(**columns)
+    check_rows(n_units, columns)
     return network

@@ -13,11 +13,16 @@ from ..inputs.values import read_amounts
 from ..parameters import check_choice, check_number
 from ..tables.columns import locate
 from ..tables.wording import show_some
-from .settings import is_column
 
 DISPERSION, RISE = 0.5, 2.0
 _LARGEST_MEAN = 1e9
 _LARGEST_DISPERSION = 1e3
+
+
+def is_column(value: Any) -> bool:
+    """Whether a setting was given for each unit."""
+    sized = hasattr(value, "__len__") and not isinstance(value, str)
+    return sized and getattr(value, "ndim", 1) > 0
 
 
 @dataclass(frozen=True)

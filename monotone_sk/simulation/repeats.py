@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextvars import copy_context
 from typing import Any, overload
 
 import numpy as np
@@ -12,8 +13,8 @@ from ..bounds import BaseBound, bounds_of, fit_copy, read_for
 from ..parallel import check_parallel, run_in_order
 from ..parameters import RandomState, check_number, read_random_state
 from .assessment import Assessment, Comparison
-from .cautions import holding_back
 from .experiment import SimulatedExperiment
+from .network import SHOWS_WARNINGS
 
 Simulate = Callable[..., SimulatedExperiment]
 
@@ -62,13 +63,17 @@ def assess(
     Each bound is held against the truth of its own question: the experiment's ``A``, its
     ``A_remaining`` for ``counterfactual="treatment"``, the indirect part of either for an
     `IndirectEffectBound`, or its ``average_effect`` for an `AverageEffectBound`. It is fitted with
-    the experiment's graph, strata and clusters. Its warnings, and those about the graph, are
-    counted and not shown.
+    the experiment's ``fit_params``. Its warnings, and those about the graph, are counted and not
+    shown. Use hundreds of replicates for power, and thousands for coverage.
+
+    A setting that is picked by simulation needs no Bonferroni correction, as long as the simulation
+    uses neither the trial's outcomes nor its assignment. To see what a wrong graph costs, let
+    ``simulate`` return ``dataclasses.replace(trial, graph=other)``.
 
     Parameters
     ----------
     estimator : bound, AverageEffectBound, IndirectEffectBound, BoundSearch, or a dict of them
-        It is cloned, and must have the experiment's ``effect``. Those in a dict see the same draws.
+        It is cloned, and must have the experiment's ``effect``. Those in a dict share replicates.
     simulate : callable
         ``simulate(random_state=seed)`` returns a `SimulatedExperiment`. Fix a generator's other
         settings with `functools.partial`.
@@ -108,13 +113,18 @@ def assess(
     if not named:
         raise ValueError("estimator is an empty dict, but there must be a bound to assess.")
     for each in named.values():
-        _check_estimator(each)
+        if not isinstance(each, BaseBound):
+            raise ValueError(
+                f"estimator={each!r} is not allowed: it must be an instance of a bound, such as "
+                "MartingaleBound(), a wrapper of one, a BoundSearch, or a dict of those."
+            )
+        bounds_of(each)
     if not callable(simulate):
         raise ValueError(f"simulate={simulate!r} is not allowed: {_SIMULATE}")
     check_number("n_repeats", n_repeats, low=2, integer=True)
     check_parallel(n_jobs, progress)
 
-    # Seeds are dealt here, so it does not matter who runs which repeat.
+    # Seeds are dealt here, so it does not matter who runs which replicate.
     seeds = read_random_state(random_state).choice(2**32, n_repeats, replace=False)
     estimators = [clone(each) for each in named.values()]
     tasks = [(estimators, simulate, seed) for seed in seeds.tolist()]
@@ -127,39 +137,27 @@ def assess(
     return results if several else results[None]
 
 
-def _check_estimator(estimator: Any) -> None:
-    if not isinstance(estimator, BaseBound):
-        raise ValueError(
-            f"estimator={estimator!r} is not allowed: it must be an instance of a bound, such as "
-            "MartingaleBound(), a wrapper of one, a BoundSearch, or a dict of those."
-        )
-    bounds_of(estimator)
-
-
-def _check_effect(effect: str, experiment: SimulatedExperiment) -> None:
-    if effect != experiment.effect:
-        raise ValueError(
-            f"The bound has effect={effect!r}, but the simulated experiment has "
-            f"effect={experiment.effect!r}. Give the generator and the bound the same effect."
-        )
-
-
 def _repeat(
     estimators: list[BaseBound], simulate: Simulate, seed: int
 ) -> list[tuple[float, float, bool]]:
     """The bound, the truth and whether anything warned, for each estimator on one experiment."""
-    with holding_back():
-        experiment = simulate(random_state=seed)
+    quiet = copy_context()
+    quiet.run(SHOWS_WARNINGS.set, False)
+    experiment = quiet.run(simulate, random_state=seed)
     if not isinstance(experiment, SimulatedExperiment):
         raise ValueError(f"simulate returned a {type(experiment).__name__}, but {_SIMULATE}")
     rows = []
     for each in estimators:
-        _check_effect(bounds_of(each)[0].effect, experiment)
+        if (effect := bounds_of(each)[0].effect) != experiment.effect:
+            raise ValueError(
+                f"The bound has effect={effect!r}, but the simulated experiment has "
+                f"effect={experiment.effect!r}. Give the generator and the bound the same effect."
+            )
         # `fit` would emit the warnings, and filters that silence them are not thread-safe.
         data = read_for(each, experiment.X, experiment.Y, **experiment.fit_params)
         estimator = fit_copy(each, data)
         summary = estimator.summary()
-        suffix = "" if summary.estimand != "indirect" else "_indirect"
+        suffix = "_indirect" if summary.estimand == "indirect" else ""
         truth = getattr(experiment, _TRUTH[summary.counterfactual] + suffix)
         warned = bool(estimator.warnings_ or getattr(experiment.graph, "cautions", ()))
         rows.append((estimator.lower_bound_, truth, warned))

@@ -13,12 +13,10 @@ from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
 from ..network import Network
 from ..network.points import Points
 from ..parameters import RandomState, check_number, read_random_state
-from ..tables.columns import check_same_index
 from .experiment import SimulatedExperiment
 from .footprint import Footprint
 from .outcomes import DISPERSION, RISE, OutcomeModel
-from .settings import check_lengths
-from .worlds import Worlds, assemble
+from .worlds import Worlds, assemble, check_rows
 
 PAPER_EFFECT = 12.5
 _BYTES_PER_UNIT = 24
@@ -87,14 +85,14 @@ def make_spatial_experiment(
     Returns
     -------
     SimulatedExperiment
-        The data, the true θ and A, and the C that was used.
+        The data, the true attributable effect, and the C that was used.
 
     Notes
     -----
     The solution for C allows for inactive treatments, units that have the outcome anyway, the
-    edges of the grid, and overlap between treatments. It takes each unit to be treated by its own
-    coin flip, at the design's overall share. So C depends neither on the draw nor on the strata
-    and clusters, and designs can be compared on one effect. A design that puts treatments close
+    edges of the grid, and overlap between treatments. It assumes Bernoulli assignment of units, at
+    the design's overall share. So C depends neither on the assignment nor on the strata and
+    clusters, and designs can be compared on one effect. A design that puts treatments close
     together makes them overlap more, and then has a smaller A. So do ``max_outcome`` and
     ``n_harmed``, which apply afterwards.
 
@@ -133,9 +131,7 @@ def make_spatial_experiment(
         what=f"A grid of {side:,} × {side:,} units with d_max_h={d_max_h:g}",
         advice="Lower side (the grid has side² units) or d_max_h",
     )
-    per_unit = {"baseline": baseline, "strata": strata, "clusters": clusters}
-    check_lengths(n_units, **per_unit)
-    check_same_index(**per_unit)
+    check_rows(n_units, {"baseline": baseline, "strata": strata, "clusters": clusters})
     rates = model.read_baseline(baseline, n_units)
     design = plan_scheme(n_units, n_treated, strata, clusters)
     if C is None:

@@ -1,4 +1,4 @@
-"""Turn a generator's draws into an experiment, with the harm that was asked for."""
+"""What the generators share: from potential outcomes to an experiment, with any harm."""
 
 from __future__ import annotations
 
@@ -9,11 +9,23 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, BoolArray
+from ..tables.columns import check_same_index
 from .experiment import SimulatedExperiment, as_column
-from .outcomes import OutcomeModel
+from .outcomes import OutcomeModel, is_column
 
 Worlds = tuple[Array, Array, Callable[[], Array]]
 """What was drawn with nobody treated and as assigned, and a function for everybody treated."""
+
+
+def check_rows(n_units: int, settings: dict[str, Any]) -> None:
+    """Refuse settings with a row for each unit, unless they are the same units."""
+    for name, value in settings.items():
+        if is_column(value) and len(value) != n_units:
+            raise ValueError(
+                f"{name} has {len(value):,} rows, but the experiment has {n_units:,} units. Pass "
+                "one value per unit, in one column."
+            )
+    check_same_index(**settings)
 
 
 def assemble(
@@ -24,7 +36,7 @@ def assemble(
     rng: np.random.Generator,
     **fields: Any,
 ) -> SimulatedExperiment:
-    """The experiment of these worlds.
+    """The experiment with these potential outcomes.
 
     Each step, from nobody to X and from X to everybody, harms units whose own treatment it leaves
     alone. They are the bounds' reference arm, where harm can make a bound too large.

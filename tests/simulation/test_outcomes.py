@@ -204,17 +204,17 @@ def test_assess_takes_a_fall_and_refuses_a_mismatch():
         assess(bound, partial(on_grid, outcome="count"))
 
 
-def test_a_graphs_cautions_are_emitted_by_the_generator_and_counted_by_assess():
-    doubted = copy.copy(RING)
-    vars(doubted)["cautions"] = (BoundWarning("A doubt about the graph."),)
-    simulate = partial(make_network_experiment, doubted)
+def test_a_graphs_warnings_are_emitted_by_the_generator_and_counted_by_assess():
+    suspect = copy.copy(RING)
+    vars(suspect)["cautions"] = (BoundWarning("A warning about the graph."),)
+    simulate = partial(make_network_experiment, suspect)
     bounds = {"graph": SpilloverBound(), "none": HypergeometricBound()}
     with warnings.catch_warnings(), joblib.parallel_config("threading"):
         warnings.simplefilter("error")
         results = assess(bounds, simulate, n_repeats=2, n_jobs=2, random_state=0)
         assert assess(bounds, on_ring, n_repeats=2, random_state=0)["none"].warning_rate == 0
     assert [result.warning_rate for result in results.values()] == [1, 1]
-    with pytest.warns(BoundWarning, match="A doubt") as caught:
+    with pytest.warns(BoundWarning, match="A warning") as caught:
         simulate()
     assert [each.filename for each in caught] == [__file__]
 
