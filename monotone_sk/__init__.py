@@ -17,7 +17,9 @@ from .design import Design
 from .exceptions import ApproximationWarning, BoundWarning, TooLargeError
 from .model_selection import BoundSearch, WholeExperiment
 from .network import Network
+from .reporting import bound_table
 from .results.summary import Summary
+from .results.table import BoundTable
 
 _register_old_names()
 
@@ -26,6 +28,7 @@ __all__ = [
     "AutoBound",
     "AverageEffectBound",
     "BoundSearch",
+    "BoundTable",
     "BoundWarning",
     "Design",
     "ExposureBound",
@@ -40,4 +43,5 @@ __all__ = [
     "TooLargeError",
     "TwoStageBound",
     "WholeExperiment",
+    "bound_table",
 ]

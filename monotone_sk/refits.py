@@ -35,8 +35,12 @@ def with_parameters(estimator: Any, /, **parameters: Any) -> Any:
     inner = with_parameters(estimator.estimator, **parameters)
     copy = clone(estimator).set_params(estimator=inner)
     if isinstance(estimator, BoundSearch):
+        settings = expand(estimator.estimator, estimator.param_grid)[0]
+        varied = {str(key).rpartition("estimator__")[2] for setting in settings for key in setting}
+        if both := sorted(varied & set(parameters)):
+            raise ValueError(f"The search's param_grid also sets {both[0]}. Set it in one place.")
         copy.param_grid = [
             {key: [with_parameters(value, **parameters)] for key, value in setting.items()}
-            for setting in expand(estimator.estimator, estimator.param_grid)[0]
+            for setting in settings
         ]
     return copy

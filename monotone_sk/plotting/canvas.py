@@ -22,22 +22,28 @@ def require_matplotlib() -> None:
         ) from error
 
 
-def panels(ax: Any, n_panels: int, figsize: tuple[float, float]) -> list[Any]:
-    """So many axes in a row: those given, the parts of one that is given, or a new figure's."""
+def panels(ax: Any, n_panels: int, figsize: tuple[float, float], heights: Any = None) -> list[Any]:
+    """So many axes in a row, or with ``heights`` in a column: those given, the parts of one that
+    is given, or a new figure's.
+    """
     require_matplotlib()
     from matplotlib.axes import Axes
 
+    shape = (1, n_panels) if heights is None else (n_panels, 1)
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=figsize, layout="constrained").subplots(1, n_panels)
+        figure = pyplot.figure(figsize=figsize, layout="constrained")
+        ax = figure.subplots(*shape, height_ratios=heights)
     axes = list(np.ravel(ax))
     if all(isinstance(each, Axes) for each in axes):
         if len(axes) == n_panels:
             return axes
         if len(axes) == 1 and (space := axes[0].get_subplotspec()) is not None:
             axes[0].set_axis_off()
-            parts = space.subgridspec(1, n_panels)
+            # Without a layout engine, nothing else leaves room for the titles.
+            room = None if axes[0].figure.get_layout_engine() else 0.9
+            parts = space.subgridspec(*shape, height_ratios=heights, hspace=room)
             return [axes[0].figure.add_subplot(parts[i]) for i in range(n_panels)]
     wanted = "one matplotlib Axes" + (f" to divide, or {n_panels} of them" if n_panels > 1 else "")
     raise ValueError(

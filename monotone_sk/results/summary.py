@@ -121,9 +121,7 @@ class Summary:
     @property
     def claim(self) -> str:
         """The result in one sentence."""
-        confidence = _EXACT.multiply(100, _EXACT.subtract(1, Decimal(repr(self.alpha))))
-        level = write_number(confidence, ROUND_FLOOR, digits=6)
-        return f"With {level}% confidence, {self._finding()}{self._whom()}."
+        return f"With {write_confidence(self.alpha)}% confidence, {self._finding()}{self._whom()}."
 
     @property
     def n_covered(self) -> int:
@@ -225,17 +223,17 @@ class Summary:
     def _repr_html_(self) -> str:
         left = 'style="text-align:left"'
         rows = "".join(
-            f"<tr><th {left}>{label}</th><td {left}>{_as_html(text)}</td></tr>"
+            f"<tr><th {left}>{label}</th><td {left}>{as_html(text)}</td></tr>"
             for label, text in self._facts().items()
         )
         lists = "".join(
-            f"<p><b>{heading}</b></p><ul>{''.join(f'<li>{_as_html(i)}</li>' for i in items)}</ul>"
+            f"<p><b>{heading}</b></p><ul>{''.join(f'<li>{as_html(i)}</li>' for i in items)}</ul>"
             for heading, items in self._lists().items()
         )
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><code>{_as_html(self.estimator)}</code></p>"
-            f"<p><strong>{_as_html(self.claim)}</strong></p><table>{rows}</table>{lists}</div>"
+            f"<p><code>{as_html(self.estimator)}</code></p>"
+            f"<p><strong>{as_html(self.claim)}</strong></p><table>{rows}</table>{lists}</div>"
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -401,7 +399,13 @@ def write_number(
     number = Decimal(str(value))
     places = max(decimals, digits - 1 - number.adjusted())
     rounded = number.quantize(Decimal(1).scaleb(-places), rounding, _EXACT)
-    return f"{rounded:,f}".rstrip("0").rstrip(".") if rounded else "0"
+    return f"{rounded.normalize(_EXACT):,f}" if rounded else "0"
+
+
+def write_confidence(alpha: float) -> str:
+    """The confidence level as a percentage, rounded down."""
+    confidence = _EXACT.multiply(100, _EXACT.subtract(1, Decimal(repr(alpha))))
+    return write_number(confidence, ROUND_FLOOR, digits=6)
 
 
 def _settings(parameters: dict[str, Any]) -> str:
@@ -412,7 +416,7 @@ def _settings(parameters: dict[str, Any]) -> str:
     )
 
 
-def _as_html(text: str) -> str:
+def as_html(text: str) -> str:
     """Text that stays text. A notebook would typeset what lies between two $, or \\( and \\)."""
     return escape(text).replace("$", "<span>&#36;</span>").replace("\\", "<span>&#92;</span>")
 

@@ -1,0 +1,299 @@
+"""Bound several outcomes, arms and subgroups in one call."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .bounds import BaseBound, bounds_of, fit_copy, read_for
+from .design.partitions import and_others, value_of_each
+from .inputs.direction import COUNTERFACTUALS, Direction
+from .inputs.experiment import Experiment
+from .inputs.named_columns import (
+    Levels,
+    named,
+    read_arms,
+    read_groups,
+    resolve,
+    take_rows,
+    unused_name,
+)
+from .network import restricted
+from .parallel import check_parallel, run_in_order
+from .parameters import check_flag
+from .refits import alpha_of, check_estimator, with_parameters
+from .results.summary import Summary
+from .results.table import BoundTable, TableRow
+from .solvers.permutation import point_estimate
+from .tables.frames import columns_of, is_frame, refuse_lazy
+from .tables.wording import show
+
+MAX_ROWS = 1000
+
+
+def bound_table(
+    estimator: BaseBound,
+    data: Any,
+    *,
+    treatment: Any,
+    outcomes: Any,
+    control: Any = None,
+    by: Any = None,
+    simultaneous: bool = True,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    **fit_params: Any,
+) -> BoundTable:
+    """Bound the attributable effect for each outcome, arm and subgroup, valid all at once.
+
+    A mistake in the call raises an error. A row that cannot be fitted, such as a group with nobody
+    treated, says why and keeps its share of ``alpha``. Warnings are kept with their rows.
+
+    Parameters
+    ----------
+    estimator : bound, wrapper or BoundSearch
+        A copy is fitted for each row, of which there may be 1,000.
+    data : pandas or polars DataFrame, or Arrow table
+        A row for each unit.
+    treatment : column name
+        0/1, or with ``control`` the name of each unit's arm.
+    outcomes : column name, list of them, or dict
+        A dict gives each column its own parameters of the bound or arguments of ``fit``, as in
+        ``{"bought": {}, "sick_days": {"effect": "decrease", "max_outcome": 30}}``.
+    control : label, optional
+        The arm that each other arm is compared with. A row then covers the units of those two
+        arms, given who got the others, which remain in a graph only as paths. It cannot be
+        combined with ``design`` or ``probabilities``.
+    by : column name or list of them, optional
+        Subgroups that were fixed before treatment; several columns are crossed. There is a row
+        for "all", one for each group, and one for the units whose group is "missing".
+    simultaneous : bool, default=True
+        Whether to split the estimator's ``alpha`` equally over the rows (a Bonferroni correction).
+    n_jobs : int, optional
+        How many rows to fit at once, on joblib's current backend; -1 uses every core.
+    progress : bool, default=False
+        Whether to show a progress bar.
+    **fit_params
+        The other arguments of ``fit``, for all rows of ``data``. Those with a value for each unit,
+        such as ``strata``, ``clusters``, ``covariates`` and ``max_outcome``, may name columns.
+
+    Returns
+    -------
+    BoundTable
+
+    See Also
+    --------
+    monotone_sk.plotting.ForestDisplay : Draws the table.
+
+    Examples
+    --------
+    Did a call or a letter raise turnout?
+
+    >>> import pandas as pd
+    >>> from monotone_sk import HypergeometricBound, bound_table
+    >>> voters = pd.DataFrame({"contact": ["call", "letter", "none"] * 100})
+    >>> voters["voted"] = [i % 10 < share for i in range(100) for share in (7, 4, 3)]
+    >>> bound = HypergeometricBound()
+    >>> bound_table(bound, voters, treatment="contact", control="none", outcomes="voted")
+    Lower bounds on the attributable effect, with 95% confidence for all rows at once. Each
+    row covers the units of its arm and of 'none', with any other arms as they were
+    assigned. A relative bound is over the counterfactual total of the row's units.
+    <BLANKLINE>
+    outcome  arm     units  estimate  lower bound  relative  per treated
+    voted    call      200        40           26     35.1%         0.26
+    voted    letter    200        10            0        0%            0
+    """
+    check_estimator(estimator)
+    check_flag("simultaneous", simultaneous)
+    check_parallel(n_jobs, progress)
+    data = nw.to_native(data, pass_through=True)
+    refuse_lazy(data, "data")
+    if not is_frame(data):
+        raise ValueError(
+            f"data is a {type(data).__name__}, but must be a table with a row for each unit and "
+            "named columns: a pandas or polars DataFrame, or an Arrow table."
+        )
+    (treatment,) = named(data, [treatment], "treatment")
+    own = _read_outcomes(data, outcomes)
+    by = [] if by is None else named(data, by if isinstance(by, list) else [by], "by")
+    roles = [treatment, *own, *by]
+    if repeated := [name for name in roles if roles.count(name) > 1]:
+        raise ValueError(
+            f"Column {repeated[0]!r} is named more than once in treatment, outcomes and by. Each "
+            "column has one role, and groups must have been fixed before treatment."
+        )
+    X, arms, baseline = read_arms(data, treatment, control)
+    groups = read_groups(data, by)
+    arm_codes = [code for code in range(len(arms.names)) if code != baseline]
+    n_rows = len(own) * len(arm_codes) * (1 + len(groups.names))
+    if n_rows > MAX_ROWS:
+        raise ValueError(
+            f"{len(own):,} outcome(s), {len(arm_codes):,} arm(s) and {len(groups.names):,} "
+            f"group(s) make {n_rows:,} rows, but a table may have {MAX_ROWS:,}. Cut a measurement "
+            "into a few groups, and check that treatment names the arms."
+        )
+    alpha = alpha_of(estimator) / (n_rows if simultaneous else 1)
+
+    tasks: list[tuple[_Analysis, int, int | None]] = []
+    for outcome, parameters in own.items():
+        bound, arguments = _split(estimator, alpha, outcome, parameters, fit_params)
+        arguments = {name: resolve(data, name, value) for name, value in arguments.items()}
+        shared = _read_shared(bound, X, arguments, None if control is None else arms)
+        arguments |= {"graph": shared.network, "subgroup": shared.subgroup}
+        (Y,) = columns_of(data, [outcome])
+        analysis = _Analysis(bound, str(outcome), X, Y, arguments, arms, baseline, groups)
+        tasks += product([analysis], arm_codes, [None, *range(len(groups.names))])
+    rows = tuple(run_in_order(_Analysis.row, tasks, n_jobs, progress, "bound_table"))
+    if all(row.summary is None for row in rows):
+        raise ValueError(f"No row could be fitted. For {rows[0].outcome!r}: {rows[0].warnings}")
+    return BoundTable(
+        rows=rows,
+        alpha=alpha_of(estimator),
+        simultaneous=simultaneous,
+        control=None if baseline is None else arms.names[baseline],
+        by=", ".join(map(str, by)) if by else None,
+        backend=type(data).__module__.partition(".")[0].removeprefix("geo"),
+    )
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    """All that the rows of one outcome share."""
+
+    estimator: Any
+    outcome: str
+    X: Any
+    Y: Any
+    arguments: dict[str, Any]
+    arms: Levels
+    baseline: int | None
+    groups: Levels
+
+    def row(self, arm: int, group: int | None) -> TableRow:
+        """Fit one arm against the control, in one group or in all."""
+        X, Y, arguments = self.X, self.Y, dict(self.arguments)
+        covered = np.ones(len(X), dtype=bool) if group is None else self.groups.codes == group
+        if arguments["subgroup"] is not None:
+            covered &= arguments["subgroup"]
+        if not covered.all():
+            arguments["subgroup"] = covered
+        network = arguments["graph"]
+        noted = self.arms.warnings + (() if group is None else self.groups.warnings)
+        if self.baseline is not None and len(self.arms.names) > 2:
+            # Given who got the other arms, these two are a randomized experiment of their own.
+            kept = np.flatnonzero(np.isin(self.arms.codes, (arm, self.baseline)))
+            X, Y, covered = take_rows(X, kept), take_rows(Y, kept), covered[kept]
+            arguments = {
+                name: take_rows(value, kept) for name, value in arguments.items() if name != "graph"
+            }
+            if network is not None:
+                arguments["graph"], noted = restricted(network, kept), noted + network.cautions
+        names = self.groups.names
+        row = TableRow(
+            outcome=self.outcome,
+            arm=self.arms.names[arm],
+            group=unused_name("all", names) if group is None else names[group],
+            n_units=int(np.count_nonzero(covered)),
+            effect=bounds_of(self.estimator)[0].effect,
+            alpha=alpha_of(self.estimator),
+        )
+        try:
+            experiment = read_for(self.estimator, X, Y, **arguments)
+            summary = fit_copy(self.estimator, experiment).summary()
+        except ValueError as error:
+            return replace(row, messages=(f"Not fitted: {error}",))
+        return replace(
+            row,
+            n_units=summary.n_covered,
+            estimate=_estimate(summary, experiment),
+            summary=summary,
+            messages=tuple(dict.fromkeys([*summary.warnings, *map(str, noted)])),
+        )
+
+
+def _estimate(summary: Summary, experiment: Experiment) -> float:
+    """The ordinary estimate of what is bounded. An indirect effect has none."""
+    if summary.estimand == "indirect":
+        return math.nan
+    if summary.estimate is not None:
+        return summary.estimate
+    counted = experiment.subgroup
+    if experiment.missing is not None:
+        counted = ~experiment.missing & (True if counted is None else counted)
+    average, total = summary.estimand == "average", 0.0
+    for world in COUNTERFACTUALS if average else [summary.counterfactual]:
+        direction = Direction(summary.effect, world)
+        design = direction.orient(experiment.design)
+        change = point_estimate(design, experiment.outcomes, experiment.covariates, counted)
+        total += direction.sign * change
+    return total / summary.n_covered if average else total
+
+
+def _read_outcomes(data: Any, outcomes: Any) -> dict[Any, Mapping[str, Any]]:
+    """Each outcome's column, with its own parameters."""
+    several = isinstance(outcomes, Iterable) and not isinstance(outcomes, str)
+    labels = list(outcomes) if several else [outcomes]
+    own = list(outcomes.values()) if isinstance(outcomes, Mapping) else [None] * len(labels)
+    if not labels or not all(each is None or isinstance(each, Mapping) for each in own):
+        raise ValueError(
+            f"outcomes={outcomes!r} is not allowed: it must be a column's name, a list of names, "
+            "or a dict such as {'bought': {}, 'sick_days': {'effect': 'decrease'}}."
+        )
+    columns = named(data, labels, "outcomes")
+    if len(set(columns)) < len(columns):
+        raise ValueError(f"outcomes names a column twice, among {columns}. List each once.")
+    return {column: each or {} for column, each in zip(columns, own, strict=True)}
+
+
+def _split(
+    estimator: Any, alpha: float, outcome: Any, own: Mapping[str, Any], shared: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """The estimator and the arguments of ``fit`` for one outcome."""
+    of_fit = list(inspect.signature(estimator.fit).parameters)[2:]
+    if unknown := [name for name in shared if name not in of_fit]:
+        raise TypeError(
+            f"{unknown[0]}= is not an argument of bound_table, nor of fit ({', '.join(of_fit)}). "
+            "Set a bound's parameters on the estimator, or for one outcome in outcomes=."
+        )
+    parameters = {
+        str(name).rpartition("estimator__")[2]: value
+        for name, value in own.items()
+        if name not in of_fit
+    }
+    try:
+        if "alpha" in parameters:
+            raise ValueError("alpha is that of the whole table. Set it on the estimator.")
+        bound = with_parameters(estimator, alpha=alpha, **parameters)
+        bounds_of(bound)
+    except ValueError as error:
+        raise ValueError(f"For outcome {outcome!r}: {error}") from None
+    return bound, shared | {name: value for name, value in own.items() if name in of_fit}
+
+
+def _read_shared(bound: Any, X: Any, arguments: dict[str, Any], arms: Levels | None) -> Experiment:
+    """Read all but the outcomes. What fails here is a mistake in the call, and no one row's."""
+    for name in ("design", "probabilities"):
+        if arms is not None and arguments.get(name) is not None:
+            raise ValueError(
+                f"control= cannot be combined with {name}=, which describes two arms and not one "
+                "arm against the control among several. Declare strata= and clusters= instead. "
+                "Or pass the rows of two arms with a 0/1 treatment, and for an arm with chance p, "
+                "probabilities=p / (p + the control's chance)."
+            )
+    shared = read_for(bound, X, np.zeros(len(X), dtype=bool), **arguments)
+    if arms is not None and shared.clusters is not None:
+        mixed = value_of_each(shared.clusters, arms.codes)[1]
+        if mixed.size:
+            raise ValueError(
+                f"The arm varies within cluster {show(shared.clusters.names[mixed[0]])}"
+                f"{and_others(mixed)}, but a cluster is assigned as a whole. If units were "
+                "randomized within these groups, pass the labels as strata= instead."
+            )
+    return shared
