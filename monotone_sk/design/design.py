@@ -94,7 +94,7 @@ class Design:
     Treat half of the villages in each district, and record the design with its assignment.
 
     >>> import numpy as np
-    >>> from monotone_sk import Design
+    >>> from monotone_sk import Design, MartingaleBound
     >>> village = np.arange(400) // 5
     >>> design = Design(400, n_treated=0.5, strata=village // 40, clusters=village)
     >>> treated = design.draw(random_state=2026)
@@ -105,6 +105,9 @@ class Design:
     >>> design = Design.from_json(text)
     >>> design
     <Design of 400 units in 80 clusters and 2 strata: 40 clusters treated; assignment on record>
+    >>> bought = treated | (np.arange(400) % 10 == 0)
+    >>> MartingaleBound().fit(design.assignment_, bought, design=design).lower_bound_ > 100
+    True
     """
 
     # There is no __len__, shape or __array__: scikit-learn's searches would index its rows.

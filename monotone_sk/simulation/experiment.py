@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, IntArray
+from ..design import Design
 from ..network import Network
 
 
@@ -17,23 +18,26 @@ from ..network import Network
 class SimulatedExperiment:
     """One simulated experiment, with the outcomes that a real one would hide.
 
-    The arrays are read-only, hold 0 and 1 as int8 and counts as int64, and are in the order of
-    the units of ``graph``. Unless it was harmed, every unit has ``theta <= Y <= theta_treated``,
-    or the reverse if the outcome falls. True effects are net, and in the direction of ``effect``.
+    The arrays are read-only, hold 0 and 1 as int8, counts as int64 and amounts as floats, and are
+    in the order of the units of ``graph``. Unless it was harmed, every unit has
+    ``theta <= Y <= theta_treated``, or the reverse if the outcome falls. True effects are net, and
+    in the direction of ``effect``.
 
     Attributes
     ----------
     X, Y : ndarray of shape (n_units,)
         Who was treated, and each unit's outcome.
-    graph : Network
+    graph : Network or None
         Its ``labels`` or ``coordinates`` say which unit each row is.
     theta : ndarray of shape (n_units,)
         The potential outcomes under control: with nobody treated.
     strata, clusters : array-like of shape (n_units,) or None
         The design, as it was passed to the generator.
+    design : Design or None
+        The design, with its units in the order of these rows.
     C : float or None
         The height of a spatial experiment's effect, as given or solved for.
-    outcome, effect, max_outcome
+    outcome, effect, max_outcome, covariates
         As they were passed to the generator.
 
     Examples
@@ -47,41 +51,43 @@ class SimulatedExperiment:
     """
 
     X: IntArray
-    Y: IntArray
-    graph: Network
-    theta: IntArray
+    Y: Array
+    graph: Network | None
+    theta: Array
     _treat_everybody: Callable[[], Array]
     strata: Any = None
     clusters: Any = None
     C: float | None = None
     outcome: str = "binary"
     effect: str = "increase"
-    max_outcome: int | None = None
+    max_outcome: float | None = None
+    design: Design | None = None
+    covariates: Any = None
 
     @cached_property
-    def theta_treated(self) -> IntArray:
+    def theta_treated(self) -> Array:
         """The outcomes with everybody treated. They are worked out on first use."""
         return as_column(self._treat_everybody())
 
     @property
-    def A(self) -> int:
+    def A(self) -> float:
         """The attributable effect: ΣY − Σθ, or its negative if the outcome falls."""
-        return int(self._gains(self.theta, self.Y).sum())
+        return self._gains(self.theta, self.Y).sum().item()
 
     @property
-    def A_indirect(self) -> int:
+    def A_indirect(self) -> float:
         """The part of ``A`` that fell on the untreated."""
-        return int(self._gains(self.theta, self.Y).sum(where=self.X == 0))
+        return self._gains(self.theta, self.Y).sum(where=self.X == 0).item()
 
     @property
-    def A_remaining(self) -> int:
+    def A_remaining(self) -> float:
         """The outcomes that treating everybody would add, or would also prevent."""
-        return int(self._gains(self.Y, self.theta_treated).sum())
+        return self._gains(self.Y, self.theta_treated).sum().item()
 
     @property
-    def A_remaining_indirect(self) -> int:
+    def A_remaining_indirect(self) -> float:
         """The part of ``A_remaining`` that would fall on those who are already treated."""
-        return int(self._gains(self.Y, self.theta_treated).sum(where=self.X == 1))
+        return self._gains(self.Y, self.theta_treated).sum(where=self.X == 1).item()
 
     @property
     def n_harmed(self) -> int:
@@ -102,8 +108,9 @@ class SimulatedExperiment:
     def fit_params(self) -> dict[str, Any]:
         """The other arguments of any bound's ``fit(X, Y, **fit_params)``."""
         cap = 1 if self.outcome == "binary" else self.max_outcome
-        capped = {} if cap is None else {"max_outcome": cap}
-        return {"graph": self.graph, **capped, "strata": self.strata, "clusters": self.clusters}
+        optional = {"max_outcome": cap, "design": self.design, "covariates": self.covariates}
+        given = {name: value for name, value in optional.items() if value is not None}
+        return {"graph": self.graph, **given, "strata": self.strata, "clusters": self.clusters}
 
     def __repr__(self) -> str:
         effect = "of them caused" if self.effect == "increase" else "more prevented"
@@ -111,18 +118,18 @@ class SimulatedExperiment:
             effect += f" net, with {self.n_harmed:,} harmed"
         return (
             f"<SimulatedExperiment of {len(self.X):,} units: {np.count_nonzero(self.X):,} treated, "
-            f"{np.sum(self.Y):,} outcomes, {self.A:,} {effect}>"
+            f"{round(np.sum(self.Y), 2):,} outcomes, {round(self.A, 2):,} {effect}>"
         )
 
-    def _gains(self, before: IntArray, after: IntArray) -> IntArray:
+    def _gains(self, before: Array, after: Array) -> Array:
         """Each unit's change, in the direction of the effect."""
         if self.effect == "decrease":
             before, after = after, before
         return np.subtract(after, before, dtype=np.result_type(after, before, np.int8))
 
 
-def as_column(values: Array) -> IntArray:
-    """A flat, read-only view of counts, or of booleans as 0 and 1."""
+def as_column(values: Array) -> Array:
+    """A flat, read-only view of numbers, or of booleans as 0 and 1."""
     column = values.reshape(-1).view(np.int8 if values.dtype == bool else values.dtype)
     column.flags.writeable = False
     return column

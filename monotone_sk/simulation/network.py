@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..design.planning import plan_scheme
+from .._typing import BoolArray, IntArray
+from ..design import Design, plan_of
 from ..exceptions import BoundWarning
 from ..inputs.graph import read_graph
 from ..memory import DEFAULT_MAX_MEMORY_GB
@@ -17,8 +18,9 @@ from ..network import Network, as_network
 from ..parameters import RandomState, check_number, read_random_state
 from ..tables.columns import index_of
 from .experiment import SimulatedExperiment
-from .outcomes import DISPERSION, RISE, OutcomeModel, is_column
-from .worlds import Worlds, assemble, check_rows
+from .outcomes import DISPERSION, RISE, is_column, read_model
+from .randomization import read_randomization
+from .worlds import Worlds, assemble
 
 # `assess` counts a graph's warnings. A filter would silence them too, but not safely in threads.
 SHOWS_WARNINGS = ContextVar("shows_warnings", default=True)
@@ -27,19 +29,23 @@ SHOWS_WARNINGS = ContextVar("shows_warnings", default=True)
 def make_network_experiment(
     graph: Any,
     *,
-    n_treated: Any = 0.1,
-    baseline: Any = 0.05,
+    design: Design | None = None,
+    n_treated: Any = None,
+    baseline: Any = None,
+    theta: Any = None,
+    lift: float | None = None,
     direct: float = 0.3,
     spillover: float = 0.2,
     d_max: float = 1,
-    outcome: str = "binary",
+    outcome: str | None = None,
     effect: str = "increase",
     dispersion: float = DISPERSION,
     rise: float = RISE,
-    max_outcome: int | None = None,
+    max_outcome: float | None = None,
     n_harmed: int = 0,
     strata: Any = None,
     clusters: Any = None,
+    covariates: Any = None,
     random_state: RandomState = None,
     max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
 ) -> SimulatedExperiment:
@@ -48,26 +54,40 @@ def make_network_experiment(
     A treatment converts its own unit with chance ``direct``, and each other unit that it can
     reach within ``d_max`` with chance ``spillover``, all independently. A converted unit gains a
     0/1 outcome, or loses it. For counts, let r be a unit's chance of conversion: its count θ
-    becomes θ + Poisson(rise·r), or Binomial(θ, 1 − r).
+    becomes θ + Poisson(rise·r), or Binomial(θ, 1 − r). With ``lift``, any outcome becomes
+    θ·(1 + lift·r), or θ·(1 − lift·r), on average.
 
     Parameters
     ----------
-    graph : Network, matrix, networkx graph, coordinates or DataFrame
-        In any form that ``fit`` takes. Where ``baseline``, ``strata`` or ``clusters`` has a row
-        for each unit, the graph is matched to those rows as ``fit`` matches it to X.
+    graph : Network, matrix, networkx graph, coordinates, DataFrame or None
+        In any form that ``fit`` takes. It is matched, as ``fit`` matches it to X, to the settings
+        that have a row for each unit, or else to ``design``. With neither, the units are the
+        graph's own, and an edge list holds only those with a tie. It is read on every call, so
+        build a large `Network` once. With ``spillover=0`` it may be None.
+    design : Design, optional
+        The randomization, in place of ``n_treated``, ``strata`` and ``clusters``. A new assignment
+        is drawn, whichever one it has on record.
     n_treated : int, float or dict, default=0.1
         How many units to treat, or what share; with ``clusters``, how many clusters. One number
         is spread over the strata in proportion. A dict gives a count or share for each stratum.
     baseline : float or array-like of shape (n_units,), default=0.05
         The chance of the outcome with nobody treated, or the mean count.
+    theta : array-like of shape (n_units,), optional
+        Earlier outcomes, to serve as the potential outcomes under control in place of
+        ``baseline``: 0/1, counts or amounts. Do not pass them as ``covariates`` too, which would
+        predict perfectly.
+    lift : float, optional
+        The share by which conversion moves an outcome, such as 0.1 for 10%. Amounts need it.
+        Counts are rounded at random, and for 0/1 outcomes it moves the overall rate. With
+        ``direct=1`` it is the effect on each treated unit.
     direct : float, default=0.3
         The chance that a treatment converts its own unit.
     spillover : float, default=0.2
         The chance that it converts each neighbour.
     d_max : float, default=1
         How far neighbours may be, in the graph's own distance.
-    outcome : {"binary", "count"}, default="binary"
-        Whether outcomes are 0/1, or counts.
+    outcome : {"binary", "count", "amount"}, optional
+        By default 0/1, or the narrowest kind that holds ``theta``.
     effect : {"increase", "decrease"}, default="increase"
         Whether treatment causes outcomes, or prevents them.
     dispersion : float, default=0.5
@@ -75,13 +95,16 @@ def make_network_experiment(
         m + dispersion·m². At 0 it is Poisson.
     rise : float, default=2.0
         The mean rise in the count of a unit that is certain to be converted.
-    max_outcome : int, optional
-        Cut counts off here, and tell the bounds so. Some need a cap on counts that fall.
+    max_outcome : int or float, optional
+        Cut outcomes off here, and tell the bounds so. Some need a cap on outcomes that fall.
     n_harmed : int, default=0
         Move so many untreated units one step from θ in the wrong direction, or all that can be
-        moved if they are fewer. Treating everybody then harms as many of the treated.
+        moved if they are fewer. Treating everybody then harms as many of the treated. A step is
+        1, or ``lift`` times an amount.
     strata, clusters : array-like of shape (n_units,), optional
         Labels of the blocks to randomize within, and of the groups to treat as a whole.
+    covariates : array-like or frame of shape (n_units, n_columns), optional
+        Passed on in ``fit_params``, for the bounds that adjust for them.
     random_state : int, Generator or RandomState, optional
         An integer gives the same experiment every time.
     max_memory_gb : float, default=4.0
@@ -114,64 +137,104 @@ def make_network_experiment(
     check_number("d_max", d_max, low=0)
     check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
     check_number("n_harmed", n_harmed, low=0, integer=True)
-    model = OutcomeModel(outcome, effect, dispersion, rise, max_outcome)
+    model, baseline_or_theta = read_model(
+        theta,
+        baseline,
+        0.05,
+        outcome,
+        effect=effect,
+        dispersion=dispersion,
+        rise=rise,
+        max_outcome=max_outcome,
+        lift=lift,
+    )
+    per_unit = {
+        "baseline": baseline,
+        "theta": theta,
+        "strata": strata,
+        "clusters": clusters,
+        "covariates": covariates,
+    }
     rng = read_random_state(random_state)
-    network = _match(graph, {"baseline": baseline, "strata": strata, "clusters": clusters})
-    for warning in network.cautions if SHOWS_WARNINGS.get() else ():
+    network, n_units = _match(graph, per_unit, design, spillover)
+    for warning in network.cautions if network is not None and SHOWS_WARNINGS.get() else ():
         warnings.warn(type(warning)(*warning.args), stacklevel=2)
-    rates = model.read_baseline(baseline, network.n_units)
-    scheme = plan_scheme(network.n_units, n_treated, strata, clusters)
+    scheme, design = read_randomization(n_units, design, n_treated, 0.1, per_unit)
+    rates = model.read_baseline(baseline_or_theta, n_units)
     treated = scheme.to_units(scheme.draw(rng))
+    n_sources: IntArray = np.zeros(n_units, dtype=np.int64)
+    n_near = n_sources
+    if network is not None and spillover:
+        n_sources, n_near = _count_neighbours(network, treated, d_max, max_memory_gb)
 
-    near = network.neighbourhoods(d_max if spillover else 0, max_memory_gb=max_memory_gb)
-    if spillover and d_max and len(near.indices) == network.n_units:
+    worlds: Worlds
+    if model.binary and lift is None:
+        # A unit has the outcome once its chance of escaping falls to its uniform variate. That
+        # chance only falls as more are treated, so the three potential outcomes are nested.
+        draw, unmoved = rng.random(n_units), 1 - rates
+        outcomes = draw >= unmoved * (1.0 - direct) ** treated * (1.0 - spillover) ** n_sources
+        everybody = draw >= unmoved * (1.0 - direct) * (1.0 - spillover) ** n_near
+        worlds = draw >= unmoved, outcomes, everybody.view
+    else:
+        escapes = (1.0 - direct) ** treated * (1.0 - spillover) ** n_sources
+        the_rest = (1.0 - direct) ** ~treated * (1.0 - spillover) ** (n_near - n_sources)
+        if lift is not None:
+            lifted = model.draw_lifted(rates, n_units, rng)
+            worlds = lifted.theta, lifted.at(escapes), partial(lifted.at, escapes * the_rest)
+        else:
+            before = model.draw_counts(rates, n_units, rng)
+            counts = model.move_counts(before, 1.0, escapes, rng)
+            seed = rng.integers(2**63)
+            worlds = before, counts, partial(model.move_counts, counts, escapes, the_rest, seed)
+    fields = {"strata": strata, "clusters": clusters, "design": design, "covariates": covariates}
+    return assemble(model, treated, worlds, n_harmed, rng, graph=network, **fields)
+
+
+def _count_neighbours(
+    network: Network, treated: BoolArray, d_max: float, max_memory_gb: float
+) -> tuple[IntArray, IntArray]:
+    """Each unit's number of treated neighbours, and of all neighbours."""
+    near = network.neighbourhoods(d_max, max_memory_gb=max_memory_gb)
+    if d_max and len(near.indices) == network.n_units:
         warnings.warn(
             f"d_max={d_max:g} reaches no neighbour of any unit, so nothing spills over. Check its "
             "units: hops for a graph, the coordinates' own units for points, and kilometres for "
             "latitude and longitude. Pass spillover=0 for an effect on the treated alone.",
             BoundWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     # Every neighbourhood holds its own unit, so none is empty.
-    n_sources = np.add.reduceat(treated[near.indices], near.indptr[:-1], dtype=np.int64) - treated
+    n_treated = np.add.reduceat(treated[near.indices], near.indptr[:-1], dtype=np.int64)
+    return n_treated - treated, near.sizes - 1
 
-    worlds: Worlds
-    if model.binary:
-        # A unit has the outcome once its chance of escaping falls to its uniform variate. That
-        # chance only falls as more are treated, so the three potential outcomes are nested.
-        draw, unmoved = rng.random(network.n_units), 1 - rates
-        outcomes = draw >= unmoved * (1.0 - direct) ** treated * (1.0 - spillover) ** n_sources
-        everybody = draw >= unmoved * (1.0 - direct) * (1.0 - spillover) ** (near.sizes - 1)
-        worlds = draw >= unmoved, outcomes, everybody.view
+
+def _match(
+    graph: Any, per_unit: dict[str, Any], design: Any, spillover: float
+) -> tuple[Network | None, int]:
+    """The network and its size, in the order of the settings for each unit or of the design."""
+    columns = {name: value for name, value in per_unit.items() if is_column(value)}
+    name = max(columns, key=lambda name: index_of(columns[name]) is not None, default="design")
+    rows, plan = columns.get(name), None if design is None else plan_of(design)
+    if plan is not None and index_of(rows) is None:
+        name, rows, n_units = "design", None, plan.scheme.n_units
     else:
-        escapes = (1.0 - direct) ** treated * (1.0 - spillover) ** n_sources
-        the_rest = (1.0 - direct) ** ~treated * (1.0 - spillover) ** (near.sizes - 1 - n_sources)
-        theta = model.draw_counts(rates, network.n_units, rng)
-        counts = model.move_counts(theta, 1.0, escapes, rng)
-        seed = rng.integers(2**63)
-        worlds = theta, counts, partial(model.move_counts, counts, escapes, the_rest, seed)
-    return assemble(
-        model, treated, worlds, n_harmed, rng, graph=network, strata=strata, clusters=clusters
-    )
-
-
-def _match(graph: Any, settings: dict[str, Any]) -> Network:
-    """The network, in the order of the settings that have a row for each unit, if any do."""
+        n_units = 0 if rows is None else len(rows)
     if graph is None:
+        if n_units and not spillover:
+            return None, n_units
         raise ValueError(
-            "graph is None, but the experiment needs units. Pass a graph in any form that fit "
-            "takes, or use make_spatial_experiment, which brings its own grid."
+            "graph is None, but the experiment needs units and their neighbours. Pass a graph in "
+            "any form that fit takes, or use make_spatial_experiment, which brings its own grid. "
+            "With no network, pass spillover=0, and theta= or design= for the units."
         )
-    columns = {name: value for name, value in settings.items() if is_column(value)}
-    if not columns:
-        return as_network(graph, None)
-    name = max(columns, key=lambda name: index_of(columns[name]) is not None)
-    n_units = len(columns[name])
+    if rows is None and plan is None:
+        network = as_network(graph, None)
+        return network, network.n_units
     try:
-        network = read_graph(graph, columns[name], None, n_units)
+        if rows is None and plan is not None:
+            return as_network(graph, n_units, plan.units), n_units
+        return read_graph(graph, rows, None, n_units), n_units
     except ValueError as error:
         raise type(error)(
             f"graph could not be matched to the rows of {name}, which stand for X here. {error}"
         ) from None
-    check_rows(n_units, columns)
-    return network

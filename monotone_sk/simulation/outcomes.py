@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..parameters import check_choice, check_number
 from ..tables.columns import locate
 from ..tables.wording import show_some
 
+OUTCOMES = ("binary", "count", "amount")
 DISPERSION, RISE = 0.5, 2.0
 _LARGEST_MEAN = 1e9
-_LARGEST_DISPERSION = 1e3
+_LARGEST_DISPERSION = _LARGEST_LIFT = 1e3
 
 
 def is_column(value: Any) -> bool:
@@ -36,15 +38,30 @@ class OutcomeModel:
     effect: str
     dispersion: float
     rise: float
-    max_outcome: int | None
+    max_outcome: float | None
+    lift: float | None = None
+    fixed: bool = False
+    """Whether θ is the user's own, and not drawn around a baseline."""
 
     def __post_init__(self) -> None:
-        check_choice("outcome", self.outcome, ("binary", "count"))
+        check_choice("outcome", self.outcome, OUTCOMES)
         check_choice("effect", self.effect, EFFECTS)
         check_number("dispersion", self.dispersion, low=0, high=_LARGEST_DISPERSION)
         check_number("rise", self.rise, low=0, high=_LARGEST_MEAN)
         if self.max_outcome is not None:
-            check_number("max_outcome", self.max_outcome, low=1, high=2**53, integer=True)
+            whole = self.outcome != "amount"
+            check_number("max_outcome", self.max_outcome, low=whole, high=2**53, integer=whole)
+        if self.lift is not None:
+            check_number("lift", self.lift, low=0, high=1 if self.falls else _LARGEST_LIFT)
+        if self.outcome == "amount" and (self.lift is None or not self.fixed):
+            raise ValueError(
+                "Amounts need earlier outcomes as theta=, and the share by which treatment moves "
+                "them as lift=, such as 0.1 for 10%."
+            )
+        if self.lift is not None and self.rise != RISE:
+            raise ValueError("rise and lift both set the size of the effect. Pass one of them.")
+        if self.fixed and self.dispersion != DISPERSION:
+            raise ValueError("dispersion describes how θ is drawn, but theta gives it. Pass one.")
         for name, default in (("dispersion", DISPERSION), ("rise", RISE), ("max_outcome", None)):
             if self.binary and getattr(self, name) != default:
                 raise ValueError(
@@ -68,7 +85,9 @@ class OutcomeModel:
     def read_baseline(self, baseline: Any, n_units: int) -> FloatArray:
         """The mean of what is drawn, with nobody treated: 0-d, or one per unit."""
         most = 1 if self.binary else _LARGEST_MEAN
-        if not is_column(baseline):
+        if self.fixed:
+            means = baseline
+        elif not is_column(baseline):
             try:
                 check_number("baseline", baseline, low=0, high=most)
             except ValueError as error:
@@ -92,12 +111,39 @@ class OutcomeModel:
 
     def full_effect(self, means: FloatArray) -> FloatArray:
         """The mean effect on a unit that is certain to be converted."""
+        if self.lift is not None:
+            return np.asarray(np.abs(self._lifts(means, means)), dtype=float)
         if self.binary:
             return np.asarray(1 - means)
         return means if self.falls else np.asarray(float(self.rise))
 
-    def draw_counts(self, means: FloatArray, n_units: int, rng: np.random.Generator) -> IntArray:
+    def draw_lifted(self, means: FloatArray, n_units: int, rng: np.random.Generator) -> Lifted:
+        """The outcomes with nobody treated, and how a proportional lift moves them."""
+        theta = (
+            rng.random(n_units) < means if self.binary else self.draw_counts(means, n_units, rng)
+        )
+        rounding = None if self.outcome == "amount" else rng.random(n_units)
+        return Lifted(theta, self._lifts(theta, means), rounding)
+
+    def _lifts(self, theta: Array, means: FloatArray) -> FloatArray:
+        """What conversion adds to each θ. A 0/1 outcome takes it from those who can still gain."""
+        lift = float(self.lift or 0)
+        if not self.binary:
+            return theta * (-lift if self.falls else lift)
+        if not self.falls:
+            rate = float(means.mean())
+            if rate * (1 + lift) > 1 + 1e-12:
+                raise ValueError(
+                    f"lift={self.lift!r} would raise a rate of {rate:.3g} above 1. It is a share "
+                    "of that rate, such as 0.1 for 10% more."
+                )
+            lift *= rate / max(1 - rate, 1e-12)
+        return (1.0 - theta) * min(lift, 1)
+
+    def draw_counts(self, means: Array, n_units: int, rng: np.random.Generator) -> Array:
         """The counts with nobody treated: Poisson, around rates that follow a gamma law."""
+        if self.fixed:
+            return means
         dispersion = float(self.dispersion)
         if dispersion > 1e-30:  # Less than that makes no difference, and could overflow.
             means = rng.gamma(1 / dispersion, means * dispersion, n_units)
@@ -117,3 +163,55 @@ class OutcomeModel:
         if self.binary:
             return ~drawn if self.falls else drawn
         return drawn if self.max_outcome is None else np.minimum(drawn, self.max_outcome)
+
+
+@dataclass(frozen=True)
+class Lifted:
+    """Potential outcomes that move in proportion to each unit's chance of conversion."""
+
+    theta: Array
+    full_effect: FloatArray
+    rounding: FloatArray | None
+    """Uniform variates that round whole outcomes without bias, and alike under any treatment."""
+
+    def at(self, escapes: FloatArray) -> Array:
+        """The outcomes, given each unit's chance of escaping every treatment."""
+        effect = self.full_effect * (1 - escapes)
+        if self.rounding is None:
+            return self.theta + effect
+        whole = np.copysign(np.floor(np.abs(effect) + self.rounding), effect).astype(np.int64)
+        return (self.theta + whole).astype(self.theta.dtype)
+
+
+def read_model(
+    theta: Any, baseline: Any, by_default: float, outcome: Any, **settings: Any
+) -> tuple[OutcomeModel, Any]:
+    """The model, and what its `read_baseline` takes."""
+    if theta is None:
+        model = OutcomeModel("binary" if outcome is None else outcome, **settings)
+        return model, by_default if baseline is None else baseline
+    values, outcome = _read_theta(theta, baseline, outcome, settings["max_outcome"])
+    return OutcomeModel(outcome, **settings, fixed=True), values
+
+
+def _read_theta(theta: Any, baseline: Any, outcome: Any, max_outcome: Any) -> tuple[Array, str]:
+    """A copy of the user's earlier outcomes, and their kind: as stated, or the narrowest."""
+    if baseline is not None:
+        raise ValueError("theta and baseline both give the outcomes under control. Pass one.")
+    values = read_amounts("theta", theta, None)
+    if not len(values):
+        raise ValueError("theta is empty, but must have an earlier outcome for each unit.")
+    kinds = ["amount"]
+    if not np.any(values % 1):
+        kinds += ["count"] + ["binary"] * bool(values.max() <= 1)
+    if outcome is None:
+        outcome = kinds[-1] if max_outcome is None else kinds[:2][-1]  # A cap makes 0/1 a count.
+    check_choice("outcome", outcome, OUTCOMES)
+    if outcome not in kinds:
+        raise ValueError(f"outcome={outcome!r}, but theta holds {kinds[-1]}s. Leave outcome out.")
+    if isinstance(max_outcome, Real) and (above := values > max_outcome).any():
+        raise ValueError(
+            f"theta is above max_outcome={max_outcome!r} {locate(theta, above)}. Raise "
+            "max_outcome, or cut theta off there yourself."
+        )
+    return values.astype(np.int64 if outcome == "count" else float), outcome

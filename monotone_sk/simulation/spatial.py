@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import BoolArray, FloatArray, IntArray
-from ..design.planning import expected_treated, plan_scheme
+from .._typing import Array, BoolArray, FloatArray, IntArray
+from ..design import Design
+from ..design.planning import expected_treated
 from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
 from ..network import Network
 from ..network.points import Points
 from ..parameters import RandomState, check_number, read_random_state
 from .experiment import SimulatedExperiment
 from .footprint import Footprint
-from .outcomes import DISPERSION, RISE, OutcomeModel
-from .worlds import Worlds, assemble, check_rows
+from .outcomes import DISPERSION, RISE, Lifted, OutcomeModel, read_model
+from .randomization import read_randomization
+from .worlds import Worlds, assemble
 
 PAPER_EFFECT = 12.5
 _BYTES_PER_UNIT = 24
@@ -27,21 +29,25 @@ _BYTES_PER_REACHED_CELL = 64
 def make_spatial_experiment(
     side: int = 300,
     *,
-    n_treated: Any = 50,
-    baseline: Any = 600 / 300**2,
+    design: Design | None = None,
+    n_treated: Any = None,
+    baseline: Any = None,
+    theta: Any = None,
+    lift: float | None = None,
     sigma_h: float = 3.0,
     d_max_h: float | None = None,
     effect_per_treatment: float | None = None,
     C: float | None = None,
     active: float = 0.5,
-    outcome: str = "binary",
+    outcome: str | None = None,
     effect: str = "increase",
     dispersion: float = DISPERSION,
     rise: float = RISE,
-    max_outcome: int | None = None,
+    max_outcome: float | None = None,
     n_harmed: int = 0,
     strata: Any = None,
     clusters: Any = None,
+    covariates: Any = None,
     random_state: RandomState = None,
     max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
 ) -> SimulatedExperiment:
@@ -56,6 +62,9 @@ def make_spatial_experiment(
     ----------
     side : int, default=300
         The grid has ``side**2`` units, 1 apart. Unit i is at ``divmod(i, side)``.
+    design : Design, optional
+        The randomization, in place of ``n_treated``, ``strata`` and ``clusters``. A new assignment
+        is drawn, whichever one it has on record.
     n_treated : int, float or dict, default=50
         How many units to treat, or what share; with ``clusters``, how many clusters. One number
         is spread over the strata in proportion. A dict gives a count or share for each stratum.
@@ -72,7 +81,7 @@ def make_spatial_experiment(
         The height of the effect, instead of ``effect_per_treatment``.
     active : float, default=0.5
         The chance that a treatment has any effect.
-    outcome, effect, dispersion, rise, max_outcome, n_harmed
+    theta, lift, outcome, effect, dispersion, rise, max_outcome, n_harmed, covariates
         As for `make_network_experiment`, where r is a unit's chance of conversion by the
         treatments that are active.
     strata, clusters : array-like of shape (side**2,), optional
@@ -96,6 +105,11 @@ def make_spatial_experiment(
     together makes them overlap more, and then has a smaller A. So do ``max_outcome`` and
     ``n_harmed``, which apply afterwards.
 
+    With L treated units on average, and f their share, C solves
+    Σᵢ gᵢ·(1 − Πⱼ(1 − f·active·h(dᵢⱼ))) = L·effect_per_treatment, where h is the chance above and
+    gᵢ is the mean effect of converting unit i. An effect that no C reaches is refused, with the
+    largest that can be reached.
+
     Examples
     --------
     Fifty posters each win 12.5 customers nearby, on average. How many can be proved?
@@ -117,13 +131,30 @@ def make_spatial_experiment(
     check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
     wanted = _read_effect(effect_per_treatment, C)
     check_number("n_harmed", n_harmed, low=0, integer=True)
-    model = OutcomeModel(outcome, effect, dispersion, rise, max_outcome)
+    model, baseline_or_theta = read_model(
+        theta,
+        baseline,
+        600 / 300**2,
+        outcome,
+        effect=effect,
+        dispersion=dispersion,
+        rise=rise,
+        max_outcome=max_outcome,
+        lift=lift,
+    )
+    per_unit = {
+        "baseline": baseline,
+        "theta": theta,
+        "strata": strata,
+        "clusters": clusters,
+        "covariates": covariates,
+    }
     rng = read_random_state(random_state)
 
     footprint = Footprint(int(side), float(sigma_h), float(d_max_h))
     n_units, width = footprint.side**2, 2 * footprint.radius
     reached = (min(side, 3 * width) + width) * (footprint.side + width)
-    lean = model.binary and not n_harmed
+    lean = model.binary and not n_harmed and lift is None
     unit_bytes = _BYTES_PER_UNIT if lean else _BYTES_PER_UNIT_WITH_COUNTS_OR_HARM
     check_memory(
         n_units * unit_bytes + reached * _BYTES_PER_REACHED_CELL,
@@ -131,31 +162,37 @@ def make_spatial_experiment(
         what=f"A grid of {side:,} × {side:,} units with d_max_h={d_max_h:g}",
         advice="Lower side (the grid has side² units) or d_max_h",
     )
-    check_rows(n_units, {"baseline": baseline, "strata": strata, "clusters": clusters})
-    rates = model.read_baseline(baseline, n_units)
-    design = plan_scheme(n_units, n_treated, strata, clusters)
+    scheme, design = read_randomization(n_units, design, n_treated, 50, per_unit)
+    rates = model.read_baseline(baseline_or_theta, n_units)
     if C is None:
         verb = "prevent" if model.falls else "cause"
         gain = model.full_effect(rates)
-        C = footprint.solve(wanted, expected_treated(design), active, gain, verb)
+        C = footprint.solve(wanted, expected_treated(scheme), active, gain, verb)
 
     # The other units' treatments act independently, so adding them to Y gives the joint law.
     worlds: Worlds
-    if model.binary:
-        theta = rng.random(n_units) < rates
-        treated = design.to_units(design.draw(rng))
-        outcomes = _treat(treated, theta, footprint, C, active, rng)
+    if lift is not None:
+        lifted = model.draw_lifted(rates, n_units, rng)
+        treated = scheme.to_units(scheme.draw(rng))
+        escapes = footprint.escape(_active(treated, active, rng), C)
+        rest = partial(_lift, lifted, footprint, C, active, ~treated, escapes, rng.integers(2**63))
+        worlds = lifted.theta, lifted.at(escapes), rest
+    elif model.binary:
+        anyway = rng.random(n_units) < rates
+        treated = scheme.to_units(scheme.draw(rng))
+        outcomes = _treat(treated, anyway, footprint, C, active, rng)
         rest = partial(_treat, ~treated, outcomes, footprint, C, active, rng.integers(2**63))
-        worlds = theta, outcomes, rest
+        worlds = anyway, outcomes, rest
     else:
         before = model.draw_counts(rates, n_units, rng)
-        treated = design.to_units(design.draw(rng))
+        treated = scheme.to_units(scheme.draw(rng))
         treat = partial(_treat_counts, model, footprint, C, active)
         escapes = footprint.escape(_active(treated, active, rng), C)
         counts = model.move_counts(before, 1.0, escapes, rng)
         worlds = before, counts, partial(treat, ~treated, counts, escapes, rng.integers(2**63))
-    fields = {"graph": _grid(footprint.side), "strata": strata, "clusters": clusters}
-    return assemble(model, treated, worlds, n_harmed, rng, C=float(C), **fields)
+    fields = {"strata": strata, "clusters": clusters, "design": design, "covariates": covariates}
+    grid = _grid(footprint.side)
+    return assemble(model, treated, worlds, n_harmed, rng, graph=grid, C=float(C), **fields)
 
 
 def _read_effect(effect_per_treatment: Any, C: Any) -> float:
@@ -194,6 +231,20 @@ def _treat_counts(
     rng = np.random.default_rng(seed)
     escapes = footprint.escape(_active(treated, active, rng), C)
     return model.move_counts(before, escaped, escapes, rng)
+
+
+def _lift(
+    lifted: Lifted,
+    footprint: Footprint,
+    C: float,
+    active: float,
+    treated: BoolArray,
+    escaped: FloatArray,
+    seed: Any,
+) -> Array:
+    """The lifted outcomes once these units are treated as well."""
+    sources = _active(treated, active, np.random.default_rng(seed))
+    return lifted.at(escaped * footprint.escape(sources, C))
 
 
 def _active(treated: BoolArray, active: float, rng: np.random.Generator) -> BoolArray:

@@ -9,23 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, BoolArray
-from ..tables.columns import check_same_index
 from .experiment import SimulatedExperiment, as_column
-from .outcomes import OutcomeModel, is_column
+from .outcomes import OutcomeModel
 
 Worlds = tuple[Array, Array, Callable[[], Array]]
 """What was drawn with nobody treated and as assigned, and a function for everybody treated."""
-
-
-def check_rows(n_units: int, settings: dict[str, Any]) -> None:
-    """Refuse settings with a row for each unit, unless they are the same units."""
-    for name, value in settings.items():
-        if is_column(value) and len(value) != n_units:
-            raise ValueError(
-                f"{name} has {len(value):,} rows, but the experiment has {n_units:,} units. Pass "
-                "one value per unit, in one column."
-            )
-    check_same_index(**settings)
 
 
 def assemble(
@@ -74,9 +62,10 @@ def _harm(
     model: OutcomeModel, before: Array, after: Array, among: BoolArray, n_harmed: int, seed: Any
 ) -> Array:
     """``after``, with up to so many units one step from ``before`` in the wrong direction."""
-    wrong = before.astype(np.int64) + (1 if model.falls else -1)
+    step = before * (model.lift or 0) if model.outcome == "amount" else np.ones(1, np.int64)
+    wrong = before + step if model.falls else before - step
     cap = 1 if model.binary else model.max_outcome or np.inf
-    able = np.flatnonzero(among & (wrong >= 0) & (wrong <= cap))
+    able = np.flatnonzero(among & (step > 0) & (wrong >= 0) & (wrong <= cap))
     harmed = np.random.default_rng(seed).choice(able, min(n_harmed, len(able)), replace=False)
     after = after.copy()
     after[harmed] = wrong[harmed]
