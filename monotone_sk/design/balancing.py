@@ -50,7 +50,7 @@ def read_balance(balance: Any, n_units: int) -> FloatArray:
         series, levels = as_series(cells), None
         coded = series is not None and series.dtype in (nw.Categorical, nw.Enum)
         if coded or all(issubclass(kind, str | bytes) for kind in kinds):
-            levels = factorize(label, values)
+            levels = factorize(label, values, covariate=True)
         width += 1 if levels is None else len(levels.names) - 1
         if width > most:
             raise TooLargeError(

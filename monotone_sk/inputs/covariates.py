@@ -145,7 +145,7 @@ def _read(name: Any, cells: Any, table: Any, n_units: int) -> Column:
         )
     kinds = set(map(type, values)) if values.dtype == object else {values.dtype.type}
     if _is_categorical(cells) or all(issubclass(kind, str | bytes) for kind in kinds):
-        levels = factorize(label, values)
+        levels = factorize(label, values, covariate=True)
         return Column(name, levels.codes, len(levels.sizes))
     if all(issubclass(kind, date) for kind in kinds):
         values = np.array([(day - values[0]).total_seconds() for day in values])

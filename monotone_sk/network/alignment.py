@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, IntArray
 from ..exceptions import BoundWarning
 from ..tables.ids import is_range, is_shuffled_range, unique_ids
 from ..tables.labels import rounding_warnings
@@ -15,6 +15,7 @@ from ..tables.spelling import near_miss
 from ..tables.wording import FOLD_ADVICE, examples
 from .bipartite import Bipartite
 from .forms.detect import read_any
+from .forms.libraries import choose_labels
 from .network import Network
 
 
@@ -61,6 +62,11 @@ def in_own_order(network: Network) -> Network:
 
 def align(network: Network, n_units: int, index: Array | None) -> Network:
     """The network whose unit i is row i of an X with this size and index."""
+    if network._label_choices:
+        known = np.arange(n_units) if index is None else unique_ids("the index of X", index)[0]
+        chosen, warnings = choose_labels(network._label_choices, known, "the rows of X")
+        network = network._arranged(chosen, None)._warned(warnings)
+        network._origin = "graph"
     labels, origin = network._labels, network._origin
     if labels is None or (origin == "nodes" and index is None):
         _check_size(network, n_units)
@@ -90,14 +96,38 @@ def align(network: Network, n_units: int, index: Array | None) -> Network:
     if n_matched < len(labels) or (n_matched < n_units and origin != "edges"):
         problem = _mismatch(network, labels, wanted, index is not None)
         raise ValueError(" Also, ".join([problem, *map(str, network.cautions)]))
-    if index is None and origin == "rows":
-        warning = BoundWarning(
+    if message := _row_number_warning(labels, origin, wanted, order, index is not None):
+        network = network._warned((BoundWarning(message),))
+    return network._arranged(wanted, None if is_range(order) else order)
+
+
+def _row_number_warning(
+    labels: Array, origin: str, wanted: Array, order: IntArray, has_index: bool
+) -> str | None:
+    """A warning if the ids of either side could be row numbers, which would match other rows."""
+    if origin == "rows" and not has_index:
+        return (
             f"The rows of graph are indexed {examples(labels)}, and X has no index, so row i of X "
             "was matched to the row labelled i. If the rows of both are already in the same "
             "order, that is wrong: pass X and Y as Series with that index."
         )
-        network = network._warned((warning,))
-    return network._arranged(wanted, None if is_range(order) else order)
+    # Whatever lists the units in order would list row numbers in ascending order.
+    if labels.dtype.kind != "i" or (origin in ("rows", "nodes") and not is_range(labels)):
+        return None
+    if (
+        not len(labels)
+        or labels.min() < 0
+        or labels.max() >= len(wanted)
+        or is_range(order[labels])
+    ):
+        return None
+    return (
+        f"The ids of graph could be row numbers or labels, and X is indexed {examples(wanted)}, so "
+        "the two give different graphs. They were read as labels. If they are row numbers, as "
+        "libpysal's are without use_index=True, the ties join the wrong units, which costs power: "
+        "pass X and Y with .reset_index(drop=True). If they are labels, say so with nodes=X.index "
+        "in a Network, or put the rows in order with .sort_index()."
+    )
 
 
 def _same(labels: Array, index: Array) -> bool:

@@ -14,6 +14,7 @@ from ..exceptions import BoundWarning
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..parameters import check_flag, check_number
 from ..tables.labels import Warnings
+from ..tables.missing import missing_label_warnings
 from ..tables.numbering import locate
 from ..tables.wording import examples
 from .forms.edges import read_edges, read_memberships
@@ -22,7 +23,7 @@ from .forms.libraries import read_igraph, read_networkx
 from .forms.matrices import read_adjacency, read_distances
 from .forms.nominations import read_neighbours, read_nominations
 from .forms.places import read_coordinates, read_geopandas
-from .forms.reading import Origin, Reading
+from .forms.reading import LabelChoices, Origin, Reading
 from .neighbourhoods import Neighbourhoods
 from .points import Points
 from .search import Budget, Space, search
@@ -74,6 +75,7 @@ class Network:
     """The column that each of `coordinates` came from, if they came from a table."""
     tie_columns: tuple[TieColumn, ...] = ()
     """The columns behind the ties that could be the treatment or the outcome, for fit to check."""
+    _label_choices: LabelChoices = ()
 
     def __init__(
         self,
@@ -98,7 +100,9 @@ class Network:
     def _of(cls, reading: Reading) -> Network:
         network = cls(reading.space, reading.labels, reading.origin, reading.warnings)
         network.coordinate_names = reading.coordinate_names
-        network.tie_columns = reading.tie_columns
+        network.tie_columns, network._label_choices = reading.tie_columns, reading.label_choices
+        if reading.labels is not None and reading.labels.dtype == object:
+            network.cautions += missing_label_warnings("graph", reading.labels)
         return network
 
     @classmethod
@@ -457,7 +461,7 @@ class Network:
     def _arranged(self, labels: Array, order: IntArray | None) -> Network:
         """A copy in the order of X: unit i is ``order[i]`` (-1: new), or unchanged for None."""
         network = copy.copy(self)
-        network._labels, network._origin = labels, "nodes"
+        network._labels, network._origin, network._label_choices = labels, "nodes", ()
         if order is not None:
             network._space, network._stored = self._space.take(order), None
             network.tie_columns = tuple(column.take(order) for column in self.tie_columns)

@@ -16,6 +16,7 @@ def to_array(column: Any) -> Array:
 
     Left to themselves, the libraries round large integers beside a missing value.
     """
+    column = unwrapped(column)
     if np.ma.isMaskedArray(column):
         return _with_missing(np.asarray(column.data), np.ma.getmaskarray(column))
     if isinstance(column, list | tuple) or isinstance(getattr(column, "dtype", None), np.dtype):
@@ -39,18 +40,35 @@ def to_array(column: Any) -> Array:
 
 def as_series(column: Any) -> Any | None:
     """A narwhals Series, if this is a column of pandas, polars or Arrow."""
-    if is_instance(column, "pandas", "Index") or is_instance(
-        column, "pandas.api.extensions", "ExtensionArray"
-    ):
+    column = unwrapped(column)
+    extension = is_instance(column, "pandas.api.extensions", "ExtensionArray")
+    if extension or is_instance(column, "pandas", "Index"):
         column = sys.modules["pandas"].Series(column, copy=False)
     if is_instance(getattr(column, "dtype", None), "pandas", "ArrowDtype"):
         column = column.array.__arrow_array__()
-    if is_instance(column, "pyarrow", "Array"):
-        column = sys.modules["pyarrow"].chunked_array([column])
-    if is_instance(getattr(column, "type", None), "pyarrow", "DictionaryType"):
-        column = column.cast(column.type.value_type)
+    if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
+        column = plain_arrow(column)
     series = nw.from_native(column, series_only=True, pass_through=True)
     return series if isinstance(series, nw.Series) else None
+
+
+def plain_arrow(column: Any) -> Any:
+    """The column without its dictionary, and without the views in which polars exports text."""
+    arrow = sys.modules["pyarrow"]
+    coded = arrow.types.is_dictionary(column.type)
+    kind = column.type.value_type if coded else column.type
+    kind = {"string_view": arrow.large_string(), "binary_view": arrow.large_binary()}.get(
+        str(kind), kind
+    )
+    if coded:
+        column = column.cast(arrow.dictionary(column.type.index_type, kind))
+    column = column if kind == column.type else column.cast(kind)
+    return arrow.chunked_array([column]) if isinstance(column, arrow.Array) else column
+
+
+def unwrapped(value: Any) -> Any:
+    """The library's own object inside one of narwhals; anything else as it is."""
+    return nw.to_native(value, pass_through=True)
 
 
 def is_instance(value: Any, module: str, *classes: str) -> bool:

@@ -8,13 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array, BoolArray
-from .cells import to_array
+from .cells import to_array, unwrapped
 from .frames import columns_of, is_frame, is_pandas, refuse_lazy
 from .wording import show, show_some
 
 
 def index_of(column: Any) -> Any:
-    """The index of a pandas Series or DataFrame, and None for anything else."""
+    """The index of a pandas Series or DataFrame, even inside narwhals; None for anything else."""
+    column = unwrapped(column)
     return column.index if is_pandas(column) else None
 
 
@@ -90,7 +91,9 @@ def _refuse_shape(name: str, shape: tuple[int, ...]) -> NoReturn:
     )
 
 
-def refuse_missing(name: str, column: Any, missing: BoolArray) -> None:
+def refuse_missing(
+    name: str, column: Any, missing: BoolArray, kinds: str = "NaN, None or blank"
+) -> None:
     """Raise if any entry is missing, saying how many and where."""
     if not missing.any():
         return
@@ -103,7 +106,7 @@ def refuse_missing(name: str, column: Any, missing: BoolArray) -> None:
             "Otherwise find the true values"
         )
     raise ValueError(
-        f"{name} has {count:,} missing value{'s' * (count != 1)} (NaN, None or blank), "
+        f"{name} has {count:,} missing value{'s' * (count != 1)} ({kinds}), "
         f"{locate(column, missing)}. Every unit needs a value, and none is dropped for you: "
         f"leaving units out can bias the bound if treatment affects who is missing. {advice}, "
         "or, if they are a file's empty rows, remove those with table.dropna(how='all')."

@@ -7,7 +7,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 from narwhals import dependencies
 
-from .cells import is_instance
+from .cells import is_instance, unwrapped
 
 
 def is_frame(table: Any) -> bool:
@@ -35,7 +35,7 @@ def refuse_lazy(table: Any, name: str) -> None:
 def column_names(frame: Any) -> list[Any]:
     """The names of the columns, in order."""
     # narwhals refuses repeated names, which are harmless in columns that are not read.
-    if is_pandas(frame):
+    if is_pandas(frame := unwrapped(frame)):
         return list(frame.columns)
     return list(
         frame.column_names if hasattr(frame, "column_names") else nw.from_native(frame).columns
@@ -44,7 +44,7 @@ def column_names(frame: Any) -> list[Any]:
 
 def columns_of(frame: Any, labels: list[Any] | None = None) -> list[Any]:
     """These columns, or all of them, each in its own library's type."""
-    names = column_names(frame)
+    names = column_names(frame := unwrapped(frame))
     positions = range(len(names)) if labels is None else map(names.index, labels)
     if is_pandas(frame):
         return [frame.iloc[:, position] for position in positions]

@@ -10,13 +10,16 @@ from .._typing import Array
 from .cells import objects
 from .frames import is_frame, refuse_lazy
 from .labels import Warnings, read_labels, split_columns
-from .missing import find_missing
+from .missing import NO_LABEL, find_missing
 from .numbering import number
 from .wording import examples
 
 
-def read_ids(name: str, column: Any) -> tuple[Array, Warnings]:
-    """A copy of the labels, none missing: int64 if all are whole numbers, else objects."""
+def read_ids(name: str, column: Any, complete: bool = False) -> tuple[Array, Warnings]:
+    """A copy of the labels, none missing: int64 if all are whole numbers, else objects.
+
+    ``complete`` says that the caller has already left out the missing ones.
+    """
     refuse_lazy(column, name)
     if isinstance(column, str | bytes) or not (hasattr(column, "__iter__") or is_frame(column)):
         raise ValueError(f"{name}={column!r} must be a sequence with one entry for each unit.")
@@ -26,10 +29,11 @@ def read_ids(name: str, column: Any) -> tuple[Array, Warnings]:
     if getattr(column, "nlevels", 1) > 1:
         # The tuples of a MultiIndex no longer tell which type their floats had.
         warnings = sum((read_labels(name, level)[1] for level in split_columns(column)), ())[:1]
-    if len(missing := np.flatnonzero(find_missing(ids))):
+    if not complete and len(missing := np.flatnonzero(find_missing(ids, NO_LABEL))):
         raise ValueError(
-            f"{name} has {len(missing)} missing label(s), at position {examples(missing)}. "
-            "Every unit needs one: fill them in, or drop the rows if they are empty."
+            f"{name} has {len(missing)} missing label(s), at position {examples(missing)}: "
+            f"{examples(ids[missing])}. Every unit needs one: fill them in, or drop the rows if "
+            "they are empty."
         )
     if ids.dtype.kind == "f" and len(infinite := np.flatnonzero(np.isinf(ids))):
         raise ValueError(

@@ -9,14 +9,14 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._typing import Array, BoolArray
+from .._typing import Array
 from ..exceptions import BoundWarning
 from .cells import as_series, is_instance, objects, to_array
 from .columns import read_column, refuse_missing
 from .frames import columns_of, is_frame
-from .missing import find_missing, is_missing
+from .missing import BLANK, NO_LABEL, find_missing, is_missing, missing_label_warnings
 from .numbering import Labels, number
-from .spelling import check_spelling, is_plain
+from .spelling import check_spelling
 
 Warnings = tuple[BoundWarning, ...]
 
@@ -98,11 +98,13 @@ def _are_numbers(types: set[type]) -> bool:
     return all(issubclass(kind, int | float | np.integer | np.floating) for kind in types)
 
 
-def factorize(name: str, labels: Any, n_units: int | None = None) -> Labels:
+def factorize(
+    name: str, labels: Any, n_units: int | None = None, *, covariate: bool = False
+) -> Labels:
     """Number the distinct labels, refusing missing ones and two spellings of one.
 
     Of several columns, each distinct row is a label. The numbers follow the sorted order, where
-    labels can be sorted.
+    labels can be sorted. In a ``covariate``, "." and "N/A" are categories like any other.
 
     Examples
     --------
@@ -111,7 +113,9 @@ def factorize(name: str, labels: Any, n_units: int | None = None) -> Labels:
     >>> factorize("strata", [["west", 1], ["east", 1], ["west", 2]]).names.tolist()
     [('east', 1), ('west', 1), ('west', 2)]
     """
-    parts = [_factorize_one(name, part, labels, n_units) for part in split_columns(labels)]
+    parts = [
+        _factorize_one(name, part, labels, n_units, covariate) for part in split_columns(labels)
+    ]
     if len(parts) == 1:
         return parts[0]
     found = parts[0]
@@ -150,29 +154,29 @@ def split_columns(labels: Any) -> list[Any]:
     return [labels]
 
 
-def _factorize_one(name: str, column: Any, table: Any, n_units: int | None) -> Labels:
+def _factorize_one(
+    name: str, column: Any, table: Any, n_units: int | None, covariate: bool
+) -> Labels:
     values, warnings = read_labels(name, column, n_units)
-    found = replace(number(values, name), warnings=warnings)
-    if not is_plain(found.names):
-        if (missing := incomplete(found.names)).any():
-            refuse_missing(name, table, missing[found.codes])
-        check_spelling(found.names, name)
+    found, spellings = number(values, name), BLANK if covariate else NO_LABEL
+    missing = find_missing(found.names, spellings)
+    if values.dtype == object and any(issubclass(t, tuple) for t in set(map(type, found.names))):
+        missing = np.array([_lacks_a_part(label, spellings) for label in found.names])
+    if missing.any():
+        refuse_missing(name, table, missing[found.codes], "NaN, None, blank, '.' or the like")
+    check_spelling(found.names, name)
     if values.dtype == object:
         with suppress(TypeError):
             # Python's sort is several times faster than NumPy's on objects.
             names = found.names.tolist()
             order = np.array(sorted(range(len(names)), key=names.__getitem__), dtype=np.int64)
-            codes = np.argsort(order)[found.codes]
-            return Labels(codes, found.names[order], found.sizes[order], warnings)
-    return found
+            found = Labels(np.argsort(order)[found.codes], found.names[order], found.sizes[order])
+    if not covariate:
+        warnings += missing_label_warnings(name, found.names)
+    return replace(found, warnings=warnings)
 
 
-def incomplete(labels: Array) -> BoolArray:
-    """Mark the labels that are missing, or are tuples with a part missing."""
-    if labels.dtype != object:
-        return find_missing(labels)
-    return np.fromiter(map(_lacks_a_part, labels), dtype=bool, count=len(labels))
-
-
-def _lacks_a_part(label: Any) -> bool:
-    return any(map(_lacks_a_part, label)) if isinstance(label, tuple) else is_missing(label)
+def _lacks_a_part(label: Any, spellings: frozenset[str]) -> bool:
+    if isinstance(label, tuple):
+        return any(_lacks_a_part(part, spellings) for part in label)
+    return is_missing(label, spellings)

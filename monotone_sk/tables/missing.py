@@ -1,19 +1,49 @@
-"""Recognize the cells that hold no value."""
+"""Recognize the cells that hold no value, and the labels that stand for none."""
 
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
+from itertools import chain
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array, BoolArray
+from ..exceptions import BoundWarning
+from .wording import examples
 
 
-def is_missing(value: Any) -> bool:
-    """Whether a Python object stands for no value: None, NaN, NaT, NA or blank text."""
+def _in_usual_cases(words: str) -> frozenset[str]:
+    cases = str.lower, str.upper, str.title, str.capitalize
+    return frozenset(case(word) for word in words.split("|") for case in cases)
+
+
+BLANK = frozenset({""})
+NO_LABEL = BLANK.union(
+    (f".{letter}" for letter in ["", "_", ".", *ascii_lowercase, *ascii_lowercase.upper()]),
+    _in_usual_cases(r"n/a|#n/a|#na|<na>|#null!|(null)|(blank)|(missing)|\n"),
+    ["nan", "NaN", "NAN", "-nan", "NaT", "null", "NULL"],
+)
+"""How Stata, SAS, R, pandas, spreadsheets and databases write a missing value. None is a name."""
+_MAYBE_NO_LABEL = NO_LABEL | _in_usual_cases(
+    "na|n.a.|n.a|nan|null|none|nil|missing|unknown|undefined|blank|not available|not applicable|"
+    "no data|#value!|#ref!|?|??|-|--|---|\u2013|\u2014|*|...|-9|-99|-999|-9999"
+)
+"""These could be names too: NA is Namibia, and Nan a province of Thailand."""
+_CODES = frozenset(
+    [-1, -7, -8, -9, -77, -88, 32741, 2147483621]
+    + [sign * (10**width - i) for sign in (1, -1) for width in range(2, 10) for i in (1, 2, 3)]
+)
+"""Surveys' codes for no answer, the code of a missing category in pandas, and Stata's raw ones."""
+
+
+def is_missing(value: Any, spellings: frozenset[str] = BLANK) -> bool:
+    """Whether a Python object stands for no value: None, NaN, NaT, NA or one of these texts."""
     if isinstance(value, str | bytes):
-        return not value.strip()
+        text = value.decode("latin-1") if isinstance(value, bytes) else value
+        return text.strip() in spellings
     try:
         return value is None or value is np.ma.masked or bool(value != value)
     except TypeError:  # pandas.NA has no truth value
@@ -22,19 +52,44 @@ def is_missing(value: Any) -> bool:
         return False
 
 
-def find_missing(values: Array) -> BoolArray:
-    """Mark the entries that hold no value."""
+def find_missing(values: Array, spellings: frozenset[str] = BLANK) -> BoolArray:
+    """Mark the entries that hold no value. For labels, pass `NO_LABEL`."""
     if values.dtype.kind not in "OUST":
         return values != values
-    cells = values.tolist()
+    cells, test = values.tolist(), partial(is_missing, spellings=spellings)
     with suppress(TypeError):  # a cell that is not text
-        if all(map(str.strip, cells)):
+        if spellings.isdisjoint(map(str.strip, cells)):
             return np.zeros(len(cells), dtype=bool)
-    try:
+    with suppress(TypeError):  # a cell that cannot be hashed
         # Only the distinct cells need a closer look. A set finds NaN by its identity.
-        absent = set(filter(is_missing, set(cells)))
-        if not absent:
+        if not (absent := set(filter(test, set(cells)))):
             return np.zeros(len(cells), dtype=bool)
         return np.fromiter(map(absent.__contains__, cells), dtype=bool, count=len(cells))
-    except TypeError:  # a cell that cannot be hashed
-        return np.fromiter(map(is_missing, cells), dtype=bool, count=len(cells))
+    return np.fromiter(map(test, cells), dtype=bool, count=len(cells))
+
+
+def missing_label_warnings(name: str, distinct: Array) -> tuple[BoundWarning, ...]:
+    """A warning if a label could stand for a missing one. Numbers must be in ascending order."""
+    found: Any = []
+    if distinct.dtype.kind in "OU" and len(distinct):
+        if isinstance(distinct[0], tuple):
+            parts = chain.from_iterable(each for each in distinct if isinstance(each, tuple))
+            distinct = np.fromiter(dict.fromkeys(parts), dtype=object)
+        found = distinct[find_missing(distinct, _MAYBE_NO_LABEL)]
+    elif distinct.dtype.kind in "iuf":
+        ends = {*distinct[:4].tolist(), *distinct[-4:].tolist()}
+        if len(rest := ends - _CODES) > 1 + (-1 in ends):  # -1, 0, 1 is an ordinary coding
+            apart = (
+                code for code in ends - rest if code > 2 * max(rest) > 0 or code < 0 <= min(rest)
+            )
+            found = sorted(apart)
+    if not len(found):
+        return ()
+    return (
+        BoundWarning(
+            f"{name} has {examples(found)}, which was read as a label like any other, but often "
+            "stands for a missing value. If it does, unrelated units were put together, and the "
+            "bound may be wrong: fill in the true labels. If it is a real name, such as 'NA' for "
+            "Namibia, rename it to silence this warning."
+        ),
+    )

@@ -18,24 +18,21 @@ _PLAIN_TEXT = re.compile(r"[!-+\-/-~]*")
 """Visible ASCII, without the comma and the point that a number may have gained."""
 _INVISIBLE = re.compile(r"[\x00\u200b\ufeff]")
 _WHOLE_WITH_DECIMAL = re.compile(r"[+-]?\d+[.,]0")
+_MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)[ T]00(:00)*(\.0+)?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([, ']\d{3})+")
 
 
-def is_plain(distinct: Array) -> bool:
-    """A quick test that the labels are all text that can be neither blank nor written twice."""
+def _is_plain(distinct: Array) -> bool:
+    """A quick test that the labels are all text that cannot be one label written twice."""
     if distinct.dtype.kind not in "OU":
         return False
     names = distinct.tolist()
-    return (
-        set(map(type, names)) == {str}
-        and all(names)
-        and bool(_PLAIN_TEXT.fullmatch("".join(names)))
-    )
+    return set(map(type, names)) == {str} and bool(_PLAIN_TEXT.fullmatch("".join(names)))
 
 
 def check_spelling(distinct: Array, name: str) -> None:
     """Refuse labels that differ only invisibly, or as "7" does from 7."""
-    if distinct.dtype.kind not in "OU" or is_plain(distinct):
+    if distinct.dtype.kind not in "OU" or _is_plain(distinct):
         return
     labels = distinct.tolist()
     found = number(np.fromiter(_spellings(labels), dtype=object), name)
@@ -81,6 +78,8 @@ def _spelling(label: Any, beside_numbers: bool) -> Any:
     text = " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", text)).split())
     if _WHOLE_WITH_DECIMAL.fullmatch(text):
         text = text[:-2]
+    elif day := _MIDNIGHT.fullmatch(text):
+        text = day[1]
     if beside_numbers and _THOUSANDS.fullmatch(text):
         return int(re.sub(r"\D", "", text))
     for parse in (int, float) if beside_numbers else ():
@@ -91,6 +90,8 @@ def _spelling(label: Any, beside_numbers: bool) -> Any:
 
 def _difference(one: Any, other: Any, labels: list[Any]) -> str:
     """How two spellings differ, and the cure."""
+    if _MIDNIGHT.fullmatch(str(one)) or _MIDNIGHT.fullmatch(str(other)):
+        return "are one date, with and without a time. Convert all with pandas.to_datetime."
     if isinstance(one, str) and isinstance(other, str):
         if one.strip() == other.strip():
             return "differ only by stray spaces. Remove them with .str.strip()."

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array, IntArray
-from ...tables.cells import to_array
+from ...tables.cells import is_instance, plain_arrow, to_array
 from ...tables.frames import column_names, columns_of, plain_name
 from ...tables.missing import is_missing
 from ...tables.text import NO, YES
@@ -43,8 +43,9 @@ def all_pairs_warning(
 
 def _filter(column: Any) -> str | None:
     """The test that keeps the ties, if the column is 0/1, yes/no or a count that is mostly 0."""
-    step = len(column) // _SAMPLED_ROWS + 1
-    sample = to_array(getattr(column, "iloc", column)[::step])
+    if is_instance(column, "pyarrow", "Array", "ChunkedArray"):
+        column = plain_arrow(column)
+    sample = to_array(getattr(column, "iloc", column)[:: len(column) // _SAMPLED_ROWS + 1])
     if sample.dtype.kind in "OU":
         return _filter_on_objects(sample)
     if sample.dtype.kind not in "biuf":

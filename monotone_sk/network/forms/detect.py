@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
-from ...tables.cells import to_array
+from ...tables.cells import to_array, unwrapped
 from ...tables.frames import (
     column_names,
     columns_of,
@@ -34,6 +34,7 @@ from .places import (
     is_geopandas,
     read_coordinates,
     read_geopandas,
+    scale_warning,
 )
 from .reading import Reading
 
@@ -51,6 +52,7 @@ def read_any(graph: Any, n_units: int | None) -> Reading:
             f"graph is missing, and this bound needs one: call fit(X, Y, graph=...) with {_FORMS}. "
             "HypergeometricBound and TTestBound need no graph."
         )
+    graph = unwrapped(graph)
     if (reading := read_library_graph(graph)) is not None:
         return reading
     if is_geopandas(graph):
@@ -124,12 +126,13 @@ def _from_geopandas(table: Any) -> Reading:
         return named
     with suppress(ValueError):
         drawn = read_geopandas(table, "graph").space
-        if isinstance(drawn, Points) and not _same_points(named.space, drawn):
-            return named.warning(
-                f"graph was read from its columns {list(named.coordinate_names or ())}, and its "
-                "geometry and CRS give other distances. To use those, pass graph.geometry; to "
-                "keep the columns, pass them alone."
-            )
+        if isinstance(drawn, Points) and _same_points(named.space, drawn):
+            return named.warning(scale_warning(table.crs, drawn.coordinates, "graph"))
+        return named.warning(
+            f"graph was read from its columns {list(named.coordinate_names or ())}, and its "
+            "geometry and CRS give other distances. To use those, pass graph.geometry; to keep "
+            "the columns, pass them alone."
+        )
     return named
 
 

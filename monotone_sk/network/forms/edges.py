@@ -22,15 +22,22 @@ from ...tables.frames import (
 )
 from ...tables.ids import read_ids
 from ...tables.labels import factorize
-from ...tables.missing import find_missing
+from ...tables.missing import NO_LABEL, find_missing
 from ...tables.wording import examples
 from ..bipartite import Bipartite
+from ..paths import Paths
 from ..tie_columns import label_column
 from .all_pairs import all_pairs_warning
+from .libraries import refuse_keyed_edges
 from .reading import Reading, number_ends, read_lengths
 
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"), ("ego", "alter"))
 _NO_HEADER = re.compile(r"Unnamed: .*|\s*\d+\s*")
+_NO_LENGTHS = (
+    "Every tie has length 0, so all connected units are neighbours at every d_max. If the lengths "
+    "are the keys of a MultiGraph's edges, use Network.from_networkx(G); otherwise correct them, "
+    "or leave out weight= to count hops."
+)
 
 
 def end_columns(frame: Any, name: str) -> list[Any] | None:
@@ -56,6 +63,7 @@ def read_edges(
         raise ValueError(f"source={source!r} and target={target!r}: give both, or neither.")
     given = {"source": source, "target": target}
     refuse_lazy(edges, name)
+    refuse_keyed_edges(edges, name)
     if is_frame(edges):
         label = "weight" if weight is True else weight
         weighted = weight is not None and weight is not False  # 0 can name a column
@@ -70,14 +78,20 @@ def read_edges(
         )
     else:
         shape = "(source, target), or (source, target, length) with weight=True"
+        if not weight:
+            shape += " (the third entry of a MultiGraph's edges is a key, not a length: drop it)"
         chosen, columns = [0, 1], _split_rows(edges, name, given, 3 if weight else 2, shape)
     columns = _without_empty_rows(columns, name)
-    ids, warnings = zip(*(read_ids(name, values) for values in columns[:2]), strict=True)
+    ids, warnings = zip(
+        *(read_ids(name, values, complete=True) for values in columns[:2]), strict=True
+    )
     lengths = read_lengths(columns[2], f"weight={weight!r}") if len(columns) == 3 else None
     codes, units = number_ends(np.concatenate(ids), nodes, "edges", sum(warnings, ())[:1], name)
     sources, targets = np.split(codes, 2)
 
     reading = units.joined(sources, targets, lengths, directed)
+    if isinstance(paths := reading.space, Paths) and not paths.links.distances.any():
+        reading = reading.warning(_NO_LENGTHS if len(paths.links.distances) else None)
     for label, own, other in ((chosen[0], sources, targets), (chosen[1], targets, sources)):
         column = label_column(f"column {label!r}", own, units.labels, other, len(units.labels))
         reading = reading.noting(column)
@@ -98,13 +112,13 @@ def read_memberships(table: Any, nodes: Any, unit: Any, group: Any) -> Reading:
     else:
         columns = _split_rows(table, "table", given, 2, "(unit, group)")
     members, groups = map(to_array, columns)
-    no_unit, no_group = find_missing(members), find_missing(groups)
+    no_unit, no_group = find_missing(members, NO_LABEL), find_missing(groups, NO_LABEL)
     if len(broken := np.flatnonzero(no_unit & ~no_group)):
         raise ValueError(
             f"table has {len(broken)} row(s) with a group but no unit, at position "
             f"{examples(broken)}. Fill them in, or remove those rows with .dropna()."
         )
-    ids, warnings = read_ids("the unit column of table", members[~no_unit])
+    ids, warnings = read_ids("the unit column of table", members[~no_unit], complete=True)
     codes, units = number_ends(ids, nodes, "edges", warnings, "table")
     codes, n_units = codes[~no_group[~no_unit]], len(units.labels)
     found = factorize("the group column of table", groups[~no_group])
@@ -162,13 +176,13 @@ def _split_rows(rows: Any, name: str, given: dict[str, Any], width: int, shape: 
 
 def _without_empty_rows(columns: list[Array], name: str) -> list[Array]:
     """A row with nothing in it names no tie; a row with one end only is a mistake."""
-    missing = [find_missing(values) for values in columns]
+    missing = [find_missing(values, NO_LABEL) for values in columns]
     empty = np.logical_and.reduce(missing)
     broken = np.flatnonzero((missing[0] | missing[1]) & ~empty)
     if len(broken):
         raise ValueError(
             f"{name} has {len(broken)} row(s) with a missing source or target, at position "
             f"{examples(broken)}. A tie needs both: fill them in, or remove those rows with "
-            ".dropna(). Units without ties need no row."
+            ".dropna(), after na_values='.' or the like. Units without ties need no row."
         )
     return [values[~empty] for values in columns] if empty.any() else columns

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from ..._typing import Array
+from ...exceptions import BoundWarning
 from ...tables.cells import is_instance, objects
-from ...tables.ids import read_ids, unique_ids
+from ...tables.ids import is_range, read_ids, unique_ids
+from ...tables.labels import Warnings
 from ...tables.numbering import locate
-from .reading import Reading, Units, among_nodes, read_lengths
+from ...tables.wording import examples
+from .reading import LabelChoices, Reading, Units, among_nodes, read_lengths
 
-_IGRAPH_LABELS = ("_nx_name", "name")
-"""The vertex attributes that hold ids. Graph.from_networkx keeps the nodes in the first."""
+_NAMES = ("_nx_name", "name")
+"""igraph's attributes for names. Graph.from_networkx keeps the nodes in the first."""
+_FILE_IDS = ("label", "id")
+"""Where it keeps the ids of a GML or GraphML file. The first may only be a caption for plots."""
 
 
 def read_library_graph(graph: Any) -> Reading | None:
@@ -26,7 +34,20 @@ def read_library_graph(graph: Any) -> Reading | None:
     is_w = is_instance(graph, "libpysal.weights", "W")
     if is_w or is_instance(graph, "libpysal.graph", "Graph"):
         return _read_libpysal(graph, is_w)
+    refuse_keyed_edges(graph, "graph")
     return None
+
+
+def refuse_keyed_edges(edges: Any, name: str) -> None:
+    """Refuse a MultiGraph's edges with their keys, which would be read as lengths."""
+    views = "networkx.classes.reportviews"
+    if is_instance(edges, views, "OutMultiEdgeView") or (
+        is_instance(edges, views, "OutMultiEdgeDataView") and edges.keys
+    ):
+        raise ValueError(
+            f"{name} holds the edges of a networkx MultiGraph, whose third entries are keys, not "
+            "lengths. Pass Network.from_networkx(G), with weight= if an attribute holds lengths."
+        )
 
 
 def _check_graph(graph: Any, library: str, directed: bool) -> None:
@@ -67,12 +88,14 @@ def read_networkx(
 def read_igraph(
     graph: Any, nodes: Any = None, weight: Any = None, directed: bool = False
 ) -> Reading:
-    """Read its edges, and its vertices by name or else by number."""
+    """Read its edges, and its vertices by name, by the ids of a file, or else by number."""
     _check_graph(graph, "igraph", directed)
-    own = Units(np.arange(graph.vcount()), "graph")
-    if held := [key for key in _IGRAPH_LABELS if key in graph.vertex_attributes()]:
-        labels, warnings = unique_ids(f"the vertex attribute {held[0]!r}", graph.vs[held[0]])
-        own = Units(labels, "graph", warnings)
+    choices, warnings = _label_choices(graph)
+    labels = choices[0][1]
+    if nodes is not None and len(choices) > 1:
+        labels, more = choose_labels(choices, unique_ids("nodes", nodes)[0], "nodes=")
+        warnings += more
+    own = Units(labels, "graph", warnings)
     positions, units = among_nodes(own, nodes, "the graph")
     ends = positions[np.fromiter(chain.from_iterable(graph.get_edgelist()), dtype=np.int64)]
     lengths = None
@@ -84,7 +107,55 @@ def read_igraph(
             )
         name = f"the edge attribute weight={attribute!r}"
         lengths = read_lengths(objects(graph.es[attribute]), name)
-    return units.joined(ends[::2], ends[1::2], lengths, directed)
+    reading = units.joined(ends[::2], ends[1::2], lengths, directed)
+    return replace(reading, label_choices=choices) if nodes is None and choices[1:] else reading
+
+
+def _label_choices(graph: Any) -> tuple[LabelChoices, Warnings]:
+    """Each attribute that could hold the ids, likeliest first, and last the vertices' numbers."""
+    names = [key for key in _NAMES if key in graph.vertex_attributes()][:1]
+    choices, warnings = [], []
+    for key in names + [key for key in _FILE_IDS if key in graph.vertex_attributes()]:
+        with suppress(*() if key in names else (ValueError,)):  # captions may repeat or be blank
+            labels, more = unique_ids(f"the vertex attribute {key!r}", graph.vs[key])
+            choices.append((key, labels))
+            warnings.append(more)
+            if key not in names and (numbers := _as_numbers(labels)) is not None:
+                choices.insert(-1, (key, numbers))
+    if not names:
+        choices.append(("number", np.arange(graph.vcount())))
+    return tuple(choices), warnings[0] if warnings else ()
+
+
+def _as_numbers(labels: Array) -> Array | None:
+    """Text that spells whole numbers, as files keep them, or GraphML's n0, n1 and so on."""
+    texts = labels.tolist() if labels.dtype == object else [""]
+    with suppress(ValueError, TypeError, OverflowError):
+        prefix = "n" if texts[0] == "n0" else ""
+        numbers = list(range(len(texts))) if prefix else list(map(int, texts))
+        if [f"{prefix}{number}" for number in numbers] == texts:
+            return np.array(numbers, dtype=np.int64)
+    return None
+
+
+def choose_labels(choices: LabelChoices, known: Array, name: str) -> tuple[Array, Warnings]:
+    """The first of the choices that has the most ``known`` labels, and any warning of a rival."""
+    rows = [locate(labels, known) for _, labels in choices]
+    best = int(np.argmax([np.count_nonzero(each >= 0) for each in rows]))
+    key, labels = choices[best]
+    by_position = key in ("id", "number") and is_range(labels)
+    harmless = {key} | {other for other, ids in choices if is_range(ids)}
+    for (other, ids), found in zip(choices, rows, strict=True):
+        fits_too = np.all(found >= 0) and not np.array_equal(found, rows[best])
+        if key not in _NAMES and other not in harmless and (by_position or fits_too):
+            warning = BoundWarning(
+                f"The vertices of graph were matched to {name} by their {key} "
+                f"({examples(labels)}), and not by the attribute {other!r} ({examples(ids)}). If "
+                f"that holds the units' ids, index X and Y by them, and set G.vs['name'] = "
+                f"G.vs[{other!r}]. If not, delete it, with del G.vs[{other!r}]."
+            )
+            return labels, (warning,)
+    return labels, ()
 
 
 def _read_libpysal(graph: Any, is_w: bool) -> Reading:

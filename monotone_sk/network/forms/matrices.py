@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
+from ...tables.cells import unwrapped
 from ...tables.frames import is_frame
 from ...tables.ids import is_range, read_ids, unique_ids
 from ...tables.numbering import locate
@@ -133,6 +134,7 @@ def _read_matrix(matrix: Any, nodes: Any, name: str) -> tuple[Any, RowLabels]:
 
     They are dense, CSR with no repeats, or COO with any, and may share the user's memory.
     """
+    matrix = unwrapped(matrix)
     entries = np.asarray(matrix) if is_frame(matrix) else matrix
     if is_frame(matrix) or sparse.issparse(matrix):
         _check_square(matrix.shape, name)

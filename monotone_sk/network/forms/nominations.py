@@ -21,7 +21,7 @@ from ...tables.frames import (
 )
 from ...tables.ids import is_range, read_ids
 from ...tables.labels import Warnings
-from ...tables.missing import find_missing
+from ...tables.missing import NO_LABEL, find_missing
 from ...tables.numbering import locate, number
 from ...tables.spelling import near_miss
 from ...tables.wording import examples, show
@@ -44,7 +44,7 @@ def read_nominations(table: Any, nodes: Any, directed: bool) -> Reading:
     for column, cells in columns:
         name = f"{column} of table"
         rows, named = _entries(cells, isinstance(labels[0], tuple))
-        named, more = read_ids(name, named)
+        named, more = read_ids(name, named, complete=True)
         of_names = of_names or more
         positions = locate(named, labels)
         if np.any(positions < 0):
@@ -95,7 +95,7 @@ def _entries(cells: Array, ids_are_tuples: bool) -> tuple[IntArray, Array]:
         containers = (list, set, frozenset, np.ndarray, *(() if ids_are_tuples else (tuple,)))
         if any(issubclass(kind, containers) for kind in set(map(type, cells))):
             rows, cells = _flatten([c if isinstance(c, containers) else (c,) for c in cells])
-    given = ~find_missing(cells)
+    given = ~find_missing(cells, NO_LABEL)
     return rows[given], cells[given]
 
 

@@ -16,12 +16,14 @@ from ...tables.frames import column_names, columns_of, find_column, is_frame, pl
 from ...tables.numbers import as_numbers, stack_numbers
 from ...tables.wording import examples
 from ..points import Points
-from .reading import Reading, row_labels
+from .reading import Reading, RowLabels, row_labels
 
 _LATITUDE = ("lat", "latitude")
 _LONGITUDE = ("lon", "lng", "long", "longitude")
 _ROW_NUMBERS = re.compile(r"(.*[ _.])?id|index|unnamed: \d+|__index_level_\d+__")
 """Names of ids, with those under which CSV and Arrow files keep a pandas index."""
+_MOST_DISTORTION = 0.1
+"""National grids stay well within this. Web Mercator passes it at 25° of latitude."""
 
 
 def geographic_columns(frame: Any, name: str) -> list[Any] | None:
@@ -79,7 +81,7 @@ def read_coordinates(points: Any, metric: str, name: str) -> Reading:
             "projected coordinates as x and y, with metric='euclidean'."
         )
     names = tuple(map(str, labels)) or None
-    reading = Reading(Points(array, metric), *row_labels(points, name), names)
+    reading = _located(array, metric, name, row_labels(points, name), names)
     numbering = [label for label in labels if _ROW_NUMBERS.fullmatch(plain_name(label))]
     if numbering and len(labels) > 1:
         return reading.warning(
@@ -154,15 +156,66 @@ def read_geopandas(table: Any, name: str) -> Reading:
                 "latitudes. Check that x is the longitude, or, if they are projected, declare "
                 f"their true CRS with {name}.set_crs(..., allow_override=True)."
             )
-        return Reading(Points(points, "haversine"), *rows, ("y", "x"))
-    reading = Reading(Points(points, "euclidean"), *rows, ("x", "y", "z")[: points.shape[1]])
+        return _located(points, "haversine", name, rows, ("y", "x"))
+    reading = _located(points, "euclidean", name, rows, ("x", "y", "z")[: points.shape[1]])
     if crs is None and not _not_degrees(points[:, ::-1]):
         return reading.warning(
             f"{name} has no CRS, so distances are in the units of its coordinates, which could be "
             f"degrees. If they are, pass {name}.set_crs(4326) for kilometres. If not, declare "
             f"their CRS, or pass {name}.get_coordinates()."
         )
-    return reading
+    return reading.warning(scale_warning(crs, points, name))
+
+
+def scale_warning(crs: Any, points: FloatArray, name: str) -> str | None:
+    """A warning if the projection distorts distances where the points are, as Mercator's does."""
+    if crs is None or not crs.is_projected:
+        return None
+    pyproj, sample = sys.modules["pyproj"], points[:: len(points) // 16 + 1]
+    try:
+        projection = pyproj.Proj(crs)
+        factors = projection.get_factors(*projection(*sample.T, inverse=True))
+    except pyproj.exceptions.ProjError:  # a few projections have no inverse
+        return None
+    scales = np.r_[factors.tissot_semimajor, factors.tissot_semiminor]
+    worst = max(scales[np.isfinite(scales)], key=lambda scale: abs(scale - 1), default=1)
+    if abs(worst - 1) <= _MOST_DISTORTION:
+        return None
+    return (
+        f"The CRS of {name} ({crs.name}) shows distances as up to {worst:.2f} times their length "
+        "on the ground where its points are, so d_max is not a true distance. Pass "
+        f"{name}.geometry.to_crs(4326) for kilometres, or project it to {name}.estimate_utm_crs()."
+    )
+
+
+def _located(
+    points: FloatArray, metric: str, name: str, rows: RowLabels, axes: tuple[str, ...] | None
+) -> Reading:
+    """The reading of checked points, with a warning if (0, 0) seems to stand for no location."""
+    reading = Reading(Points(points, metric), *rows, axes)
+    if points.shape[1] < 2 or points[:, 0].all():
+        return reading
+    on_axis = np.flatnonzero(points[:, 0] == 0)
+    count = int(np.count_nonzero(points[on_axis, 1] == 0))
+    if count < 2 or not (metric == "haversine" or _origin_stands_out(points, count)):
+        return reading
+    return reading.warning(
+        f"{name} has {count:,} units at exactly (0, 0), which often stands for an unknown "
+        "location. They were read as neighbours of each other, and not of the units near their "
+        "true places, which costs power. If that is wrong, fill in their locations."
+    )
+
+
+def _origin_stands_out(points: FloatArray, count: int) -> bool:
+    """Whether (0, 0), with this many units, is far from the other places or far more crowded."""
+    step = len(points) // 2000 + 1
+    others = points[::step, :2][points[::step, :2].any(axis=1)]
+    if not len(others):
+        return not points[:, 2:].any()
+    low, high = others.min(axis=0), others.max(axis=0)
+    far = np.hypot(*np.clip(0, low, high)) > np.hypot(*(high - low)) > 0
+    largest = np.unique(others @ [1, 1j], return_counts=True)[1].max()
+    return bool(far or count > 2 * step * largest)
 
 
 def _coordinates(shapes: Any, name: str) -> FloatArray:

@@ -26,6 +26,7 @@ Origin = Literal["nodes", "graph", "rows", "edges"]
 ``"nodes"``: a list in the order of X. ``"graph"``: the nodes of a graph. ``"rows"``: the index
 of a table with a row for each unit. ``"edges"``: the ends of ties, so some may be absent.
 """
+LabelChoices = tuple[tuple[str, Array], ...]
 RowLabels = tuple[Array | None, Origin, Warnings]
 
 
@@ -39,6 +40,8 @@ class Reading:
     warnings: Warnings = ()
     coordinate_names: tuple[str, ...] | None = None
     tie_columns: tuple[TieColumn, ...] = ()
+    label_choices: LabelChoices = ()
+    """Every way to label the units, if there are several, with ``labels`` first."""
 
     def warning(self, message: str | None) -> Reading:
         """This reading with one more warning, if there is a message."""

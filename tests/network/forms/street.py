@@ -19,6 +19,7 @@ NAMES = np.array([f"h{i:03}" for i in np.random.default_rng(0).permutation(N)], 
 SHUFFLE = np.random.default_rng(1).permutation(N)
 APART = np.abs(PLACE[:, None] - PLACE).astype(float)
 TIES = np.column_stack([PLACE[:-1], PLACE[1:]])
+ROW_NUMBERS = "could be row numbers or labels"
 
 
 def estimator(d_max=1):
@@ -49,6 +50,13 @@ def assert_right(graph, ids=None, d_max=1):
         reference().lower_bound_,
         reference().warnings_,
     )
+
+
+def assert_read_by_label(graph, ids):
+    """`assert_right`, but for the warning that shuffled ids 0 to N - 1 could be row numbers."""
+    fitted = fit(graph, ids)
+    others = [each for each in fitted.warnings_ if ids is NAMES or ROW_NUMBERS not in each]
+    assert (fitted.lower_bound_, others) == (reference().lower_bound_, list(reference().warnings_))
 
 
 def assert_warns_once(message, graph, ids=None):

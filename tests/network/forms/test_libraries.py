@@ -2,6 +2,7 @@
 
 import pickle
 
+import narwhals as nw
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -19,6 +20,7 @@ from .street import (
     N,
     X,
     Y,
+    assert_read_by_label,
     assert_right,
     assert_warns_once,
     data,
@@ -77,7 +79,7 @@ LABELLED = {
 @pytest.mark.parametrize("ids", [NAMES, SHUFFLE], ids=["text", "numbers"])
 @pytest.mark.parametrize("form", LABELLED)
 def test_labels_are_matched_to_x(form, ids):
-    assert_right(LABELLED[form](ids), ids)
+    assert_read_by_label(LABELLED[form](ids), ids)
 
 
 @pytest.mark.parametrize("form", LABELLED)
@@ -210,3 +212,55 @@ def test_a_lazy_table_is_refused():
         with pytest.raises(ValueError, match="collect"):
             read(lazy)
     assert_right(lazy.collect())
+
+
+def test_web_mercator_far_from_the_equator():
+    def street(latitude):
+        return gpd.GeoSeries.from_xy(np.full(N, 10.0), latitude + LATITUDE, crs=4326)
+
+    for crs in (3857, 3395, 4087):
+        [warning] = Network.from_geopandas(street(57.85).to_crs(crs)).cautions
+        assert "2.00 times" in str(warning) or "1.99 times" in str(warning)  # 1 / cos 60°
+        assert not Network.from_geopandas(street(-10).to_crs(crs)).cautions
+    stretched = street(-50).to_crs(3857)
+    with_columns = gpd.GeoDataFrame(stretched.get_coordinates(), geometry=stretched)
+    assert_warns_once("to_crs(4326)", with_columns)
+    assert_right(with_columns.geometry.to_crs(4326))
+    for crs in (street(58).estimate_utm_crs(), 3035):
+        assert not Network.from_geopandas(street(58).to_crs(crs)).cautions
+
+
+def test_the_keys_of_a_multigraph_are_never_lengths():
+    graph = nx.MultiGraph(2 * TIES.tolist())
+    for edges in (graph.edges, graph.edges(keys=True), graph.to_directed().in_edges):
+        for weight in (None, True):
+            with pytest.raises(ValueError, match=r"keys, not lengths.*from_networkx"):
+                Network.from_edges(edges, weight=weight)
+    with pytest.raises(ValueError, match="keys, not lengths"):
+        fit(graph.edges)
+    with pytest.raises(ValueError, match="a key, not a length"):
+        Network.from_edges(list(graph.edges))
+    assert_warns_once("Every tie has length 0", Network.from_edges(list(graph.edges), weight=True))
+    assert_right(Network.from_edges(graph.edges()))
+    assert_right(Network.from_edges(graph.edges(data="km", default=1), weight=True))
+
+
+@pytest.mark.parametrize("kind", [pl.Categorical, pl.Enum(NAMES.tolist()), pl.String], ids=type)
+def test_polars_text_through_arrow(kind):
+    ends = {"source": NAMES[:-1].tolist(), "target": NAMES[1:].tolist()}
+    table = pa.table(pl.DataFrame(ends | {"note": ends["source"]}).cast(kind))
+    ids = pa.table(pl.DataFrame({"id": NAMES.tolist()}).cast(kind))["id"]
+    assert_right(table, NAMES)
+    assert_right(Network.from_edges(table.to_batches()[0], nodes=ids))
+    pairs = table.select(["source", "target"])
+    assert Network.from_groups(pairs).n_units == N - 1
+    assert Network.from_memberships(pairs).n_units == N - 1
+    assert Network.from_nominations(pa.table({"self": ids}), nodes=ids).n_units == N
+
+
+def test_narwhals_keeps_the_index_of_a_graph():
+    for table in (
+        pd.DataFrame({"x": PLACE, "y": 0}, NAMES),
+        pd.DataFrame(np.eye(N, k=1), NAMES, NAMES),
+    ):
+        assert_right(nw.from_native(table.iloc[SHUFFLE]), NAMES)

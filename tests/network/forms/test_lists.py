@@ -21,6 +21,7 @@ from .street import (
     N,
     X,
     Y,
+    assert_read_by_label,
     assert_right,
     assert_warns_once,
     data,
@@ -55,7 +56,7 @@ def clubs(ids):
 @IDS
 def test_dicts(ids):
     lists = neighbours(ids)
-    assert_right(lists, ids)
+    assert_read_by_label(lists, ids)
     for kind in (set, tuple, np.array, lambda named: dict.fromkeys(named, 0.5)):
         graph = {own: kind(named) for own, named in lists.items()}
         assert_array_equal(dense(as_network(graph, N, ids), 1), dense(as_network(lists, N, ids), 1))
@@ -203,7 +204,7 @@ def test_real_nominations_equal_their_edge_list():
 @IDS
 def test_memberships(ids):
     table = clubs(ids)
-    assert_right(Network.from_memberships(table), ids)
+    assert_read_by_label(Network.from_memberships(table), ids)
     expected = dense(as_network(neighbours(ids), N, ids), 3)
     blanks = pd.DataFrame({"pupil": [ids[0], None], "club": [None, None]})
     for network in (

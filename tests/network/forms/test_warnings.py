@@ -11,6 +11,7 @@ from monotone_sk.network import as_network
 
 from .street import (
     APART,
+    NAMES,
     PLACE,
     SHUFFLE,
     TIES,
@@ -149,3 +150,39 @@ def test_zero_for_out_of_reach():
 def test_units_that_share_a_place_are_quiet(size):
     place = SHUFFLE // size
     assert Network.from_distances(np.abs(place[:, None] - place)).cautions == ()
+
+
+def test_many_places_at_the_origin():
+    rng = np.random.default_rng(0)
+    villages = np.repeat(rng.uniform([0, 34], [1, 35], (8, 2)), 30, axis=0)
+    for points, metric in (
+        (villages, "haversine"),
+        (villages * 1e4, "euclidean"),
+        (rng.normal(size=(N, 2)), "euclidean"),
+    ):
+        assert not Network.from_coordinates(points, metric).cautions
+        points[5::20] = 0
+        [warning] = Network.from_coordinates(points, metric).cautions
+        assert "12 units at exactly (0, 0)" in str(warning)
+    assert_warns_once("(0, 0)", pd.DataFrame({"x": PLACE * (PLACE % 9 > 0), "y": 0}))
+
+
+def test_a_grid_that_starts_at_the_origin_is_quiet():
+    cells = np.indices((6, 6)).reshape(2, -1).T
+    for points in (np.repeat(cells, 5, axis=0), np.indices((4, 4, 9)).reshape(3, -1).T):
+        assert not Network.from_coordinates(points).cautions
+
+
+def test_spellings_of_missing_among_ids():
+    ties = pd.concat([edge_frame(NAMES), pd.DataFrame({"source": ["."], "target": ["."]})])
+    assert_right(ties, NAMES)
+    with pytest.raises(ValueError, match="missing source or target"):
+        Network.from_edges([("a", "b"), ("a", ".a")])
+    with pytest.raises(ValueError, match=r"1 missing label.*'N/A'"):
+        Network.from_edges([("a", "b")], nodes=["a", "b", "N/A"])
+    clubs = Network.from_memberships([("a", "."), ("b", "."), ("c", "choir")])
+    friends = Network.from_nominations([["."], [".b"]], nodes=["a", "b"])
+    assert not clubs.has_neighbours(1)
+    assert not friends.has_neighbours(1)
+    countries = np.where(PLACE == 7, "NA", NAMES)
+    assert_warns_once("Namibia", edge_frame(countries), countries)
