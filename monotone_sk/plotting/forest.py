@@ -13,7 +13,7 @@ from ..results.markup import one_line
 from ..results.table import SCALES, BoundTable, TableRow
 from .canvas import BLUE, ORANGE, literal, panels, quantity
 
-_LABEL_WIDTH, _TITLE_WIDTH = 36, 60
+_LABEL_WIDTH, _TITLE_WIDTH = 36, 50
 _ROW_INCHES, _PANEL_INCHES, _LINE = 0.25, 0.85, 0.7
 """`_LINE` is what each further line of a name adds, in rows."""
 
@@ -100,7 +100,7 @@ class ForestDisplay:
         if any(row.summary and row.messages for row in self.table.rows):
             keys["† see the table's warnings"] = ax.plot([], [], linestyle="")[0]
         below = {"loc": "upper right", "bbox_to_anchor": (1, 0), "borderaxespad": 0}
-        legend = ax.legend(keys.values(), keys, ncols=3, fontsize="small", frameon=False, **below)
+        legend = ax.legend(keys.values(), keys, ncols=2, fontsize="small", frameon=False, **below)
         legend.set_bbox_to_anchor((1, 0), _shifted_down(ax, 40))
         self.figure_ = ax.figure
         return self
