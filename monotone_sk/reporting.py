@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import KeysView, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from ._typing import IntArray
 from .bounds import BaseBound, bounds_of, fit_copy, read_for
 from .design.partitions import and_others, value_of_each
 from .inputs.direction import COUNTERFACTUALS, Direction
@@ -25,17 +26,18 @@ from .inputs.named_columns import (
     take_rows,
     unused_name,
 )
-from .network import restricted
+from .network import Network, restricted
 from .parallel import check_parallel, run_in_order
 from .parameters import check_flag
 from .refits import alpha_of, check_estimator, with_parameters
 from .results.summary import Summary
 from .results.table import BoundTable, TableRow
 from .solvers.permutation import point_estimate
-from .tables.frames import columns_of, is_frame, refuse_lazy
+from .tables.frames import column_names, columns_of, is_frame, refuse_lazy
 from .tables.wording import show
 
 MAX_ROWS = 1000
+_NOT_FITTED = "Not fitted: "
 
 
 def bound_table(
@@ -120,9 +122,11 @@ def bound_table(
             f"data is a {type(data).__name__}, but must be a table with a row for each unit and "
             "named columns: a pandas or polars DataFrame, or an Arrow table."
         )
+    if not len(data):
+        raise ValueError("data has no rows, but an experiment needs treated and untreated units.")
     (treatment,) = named(data, [treatment], "treatment")
     own = _read_outcomes(data, outcomes)
-    by = [] if by is None else named(data, by if isinstance(by, list) else [by], "by")
+    by = [] if by is None else named(data, _listed(data, by), "by")
     roles = [treatment, *own, *by]
     if repeated := [name for name in roles if roles.count(name) > 1]:
         raise ValueError(
@@ -146,13 +150,16 @@ def bound_table(
         bound, arguments = _split(estimator, alpha, outcome, parameters, fit_params)
         arguments = {name: resolve(data, name, value) for name, value in arguments.items()}
         shared = _read_shared(bound, X, arguments, None if control is None else arms)
-        arguments |= {"graph": shared.network, "subgroup": shared.subgroup}
+        arguments["subgroup"] = shared.subgroup
+        if shared.network is not None:
+            arguments["graph"] = shared.network
         (Y,) = columns_of(data, [outcome])
         analysis = _Analysis(bound, str(outcome), X, Y, arguments, arms, baseline, groups)
         tasks += product([analysis], arm_codes, [None, *range(len(groups.names))])
     rows = tuple(run_in_order(_Analysis.row, tasks, n_jobs, progress, "bound_table"))
     if all(row.summary is None for row in rows):
-        raise ValueError(f"No row could be fitted. For {rows[0].outcome!r}: {rows[0].warnings}")
+        reason = rows[0].warnings.removeprefix(_NOT_FITTED)
+        raise ValueError(f"No row could be fitted. For {rows[0].outcome!r}: {reason}")
     return BoundTable(
         rows=rows,
         alpha=alpha_of(estimator),
@@ -184,17 +191,12 @@ class _Analysis:
             covered &= arguments["subgroup"]
         if not covered.all():
             arguments["subgroup"] = covered
-        network = arguments["graph"]
         noted = self.arms.warnings + (() if group is None else self.groups.warnings)
         if self.baseline is not None and len(self.arms.names) > 2:
             # Given who got the other arms, these two are a randomized experiment of their own.
             kept = np.flatnonzero(np.isin(self.arms.codes, (arm, self.baseline)))
             X, Y, covered = take_rows(X, kept), take_rows(Y, kept), covered[kept]
-            arguments = {
-                name: take_rows(value, kept) for name, value in arguments.items() if name != "graph"
-            }
-            if network is not None:
-                arguments["graph"], noted = restricted(network, kept), noted + network.cautions
+            arguments = {name: _cut(name, value, kept) for name, value in arguments.items()}
         names = self.groups.names
         row = TableRow(
             outcome=self.outcome,
@@ -208,7 +210,7 @@ class _Analysis:
             experiment = read_for(self.estimator, X, Y, **arguments)
             summary = fit_copy(self.estimator, experiment).summary()
         except ValueError as error:
-            return replace(row, messages=(f"Not fitted: {error}",))
+            return replace(row, messages=(f"{_NOT_FITTED}{error}",))
         return replace(
             row,
             n_units=summary.n_covered,
@@ -216,6 +218,18 @@ class _Analysis:
             summary=summary,
             messages=tuple(dict.fromkeys([*summary.warnings, *map(str, noted)])),
         )
+
+
+def _cut(name: str, value: Any, rows: IntArray) -> Any:
+    """An argument of ``fit``, for some of the units. The others remain in a graph as paths."""
+    if name != "graph":
+        return take_rows(value, rows)
+    if not isinstance(value, Network):
+        return value  # The bound does not read it, and says so.
+    network = restricted(value, rows)
+    network.cautions, network.coordinate_names = value.cautions, value.coordinate_names
+    network.tie_columns = tuple(column.take(rows) for column in value.tie_columns)
+    return network
 
 
 def _estimate(summary: Summary, experiment: Experiment) -> float:
@@ -236,10 +250,17 @@ def _estimate(summary: Summary, experiment: Experiment) -> float:
     return total / summary.n_covered if average else total
 
 
+def _listed(data: Any, names: Any) -> list[Any]:
+    """One name, or a collection of them. A pandas column may have a tuple for its name."""
+    if isinstance(names, tuple) and names in column_names(data):
+        return [names]
+    several = isinstance(names, list | tuple | set | Mapping | KeysView)
+    return list(names) if several or (np.ndim(names) and len(names) != len(data)) else [names]
+
+
 def _read_outcomes(data: Any, outcomes: Any) -> dict[Any, Mapping[str, Any]]:
     """Each outcome's column, with its own parameters."""
-    several = isinstance(outcomes, Iterable) and not isinstance(outcomes, str)
-    labels = list(outcomes) if several else [outcomes]
+    labels = _listed(data, outcomes)
     own = list(outcomes.values()) if isinstance(outcomes, Mapping) else [None] * len(labels)
     if not labels or not all(each is None or isinstance(each, Mapping) for each in own):
         raise ValueError(

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binom
 
 from monotone_sk import (
+    AutoBound,
     AverageEffectBound,
     BoundSearch,
     Design,
@@ -233,7 +234,7 @@ def test_groups_of_any_type(levels, names):
 
 def test_several_columns_of_groups_are_crossed():
     data = PEOPLE.assign(old=PEOPLE.age > 40)
-    found = table(data, treatment="treated", control=False, by=["sex", "old"])
+    found = table(data, treatment="treated", control=False, by=("sex", "old"))
     sizes = {f"{sex}, {old}": n for (sex, old), n in data.groupby(["sex", "old"]).size().items()}
     assert {row.group: row.n_units for row in found.rows} == {"all": N} | sizes
 
@@ -248,6 +249,23 @@ def test_a_row_that_cannot_be_fitted_keeps_its_share():
     assert "200 missing values" in frame.warnings[3]
     assert "] Not fitted: Y has 200 missing values" in repr(found)
     assert pickle.loads(pickle.dumps(found)).to_frame().equals(frame)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "note"),
+    [(AutoBound(), "The graph did not help"), (HypergeometricBound(), "does not use the graph")],
+)
+def test_the_table_says_what_became_of_the_graph(estimator, note):
+    found = table(estimator=estimator, graph=np.arange(N)[:, None])
+    assert found.to_frame().notes.str.contains(note).all()
+    assert repr(found).count(note) == 1
+
+
+def test_a_graph_made_from_the_outcome_is_still_refused_within_two_arms():
+    ties = pd.DataFrame({"source": PEOPLE.index, "target": np.roll(PEOPLE.index, 1)})
+    graph = Network.from_edges(ties.assign(km=1 + PEOPLE.bought.to_numpy()), weight="km")
+    with pytest.raises(ValueError, match="of graph is the outcome"):
+        table(estimator=MartingaleBound(), graph=graph)
 
 
 def test_warnings_stay_with_their_rows_on_workers(capsys):
@@ -278,6 +296,8 @@ def test_warnings_stay_with_their_rows_on_workers(capsys):
         ({"outcomes": {"bought": {}, "days": {"efect": "decrease"}}}, "outcome 'days'.*efect"),
         ({"outcomes": {"bought": {}, "days": {"effect": "down"}}}, "outcome 'days'.*down"),
         ({"outcomes": "days"}, "No row could be fitted.*must be 0/1"),
+        ({"data": PEOPLE[:0]}, "no rows"),
+        ({"by": PEOPLE.sex}, "by must name columns"),
         ({"by": "bought"}, "named more than once"),
         ({"by": "age"}, "like an id or a measurement"),
         ({"by": "home", "outcomes": ["bought", "days"]}, "1,204 rows"),

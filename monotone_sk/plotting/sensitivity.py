@@ -15,6 +15,7 @@ from ..bounds import bounds_of
 from ..parallel import check_parallel, run_in_order
 from ..parameters import check_number
 from ..refits import check_estimator, with_parameters
+from ..results.table import without_figures
 from .canvas import label_curve, literal, panels, quantity, require_matplotlib
 from .fits import refitter, split_keywords
 
@@ -89,11 +90,11 @@ class SensitivityDisplay:
     ) -> SensitivityDisplay:
         """Fit a copy of the estimator for each number of harmed units, and draw the curve.
 
-        It takes about 16 fits. The warnings given are those with nobody harmed.
+        It takes about 16 fits. The warnings given are those of the two with the fewest harmed.
 
         Parameters
         ----------
-        estimator : HypergeometricBound, MartingaleBound, or a wrapper or BoundSearch of them
+        estimator : AutoBound, HypergeometricBound, MartingaleBound, or a wrapper or search of them
             Fitted or not; it is left unchanged, and its own ``max_harmed`` does not apply. A
             search is run again each time.
         X, Y, graph
@@ -127,9 +128,11 @@ class SensitivityDisplay:
                 return fits[n_harmed][0].lower_bound
 
             n_units = fits[0][0].n_units
+            if not fits[0][0].binary:
+                bound_at(1)  # This refuses amounts, before a number that the user never chose.
             breakdown = find_breakdown(bound_at, n_units)
         drawn = drawn or _numbers_around(breakdown)
-        # One fit must allow harm, which refuses amounts and words the axis.
+        # One fit must allow harm, to word the axis.
         left = sorted({*drawn, max(*fits, *drawn, 1)} - set(fits))
         tasks = [({"max_harmed": n_harmed},) for n_harmed in left]
         fits.update(zip(left, run_in_order(refit, tasks, n_jobs, progress, "curve"), strict=True))
@@ -137,7 +140,10 @@ class SensitivityDisplay:
             breakdown = find_breakdown(bound_at, n_units, drawn)
         if max_harmed is None and breakdown is not None:
             drawn = sorted({*drawn, breakdown, breakdown + 1})
-        for warning in fits[0][1]:
+        # AutoBound runs other tests once harm is allowed, and may then have more to say.
+        known = {without_figures(str(warning)) for warning in fits[0][1]}
+        more = (w for w in fits[sorted(fits)[1]][1] if without_figures(str(w)) not in known)
+        for warning in (*fits[0][1], *more):
             warnings.warn(warning, stacklevel=2)
         display = cls(
             max_harmed=np.array(drawn),
@@ -219,7 +225,7 @@ def _check_takes_harm(estimator: Any) -> None:
         if "max_harmed" not in bound.get_params():
             raise ValueError(
                 f"SensitivityDisplay varies max_harmed, which {type(bound).__name__} does not "
-                "have. Use MartingaleBound or HypergeometricBound, on 0/1 outcomes."
+                "have. Use AutoBound, MartingaleBound or HypergeometricBound, on 0/1 outcomes."
             )
     try:
         bounds_of(with_parameters(estimator, max_harmed=1))

@@ -18,7 +18,7 @@ from .summary import Summary, write_confidence, write_number
 SCALES = ("lower_bound", "relative_bound", "per_treated")
 _COLUMNS = (
     *("outcome", "arm", "group", "n_units", "effect", "estimate", *SCALES),
-    *("alpha", "guarantee", "warnings"),
+    *("alpha", "guarantee", "warnings", "notes"),
 )
 
 
@@ -58,6 +58,14 @@ class TableRow:
     def warnings(self) -> str:
         return "\n".join(self.messages)
 
+    @property
+    def notes(self) -> str:
+        return "\n".join(self.remarks)
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return () if self.summary is None else self.summary.remarks
+
     def estimate_as(self, scale: str) -> float:
         """The estimate on the scale of one of the three bounds."""
         if (summary := self.summary) is None or math.isnan(self.estimate):
@@ -81,7 +89,7 @@ class TableRow:
 class BoundTable:
     """Lower confidence bounds for several outcomes, arms and subgroups, from `bound_table`.
 
-    It prints as text and shows in a notebook, with the bounds rounded down and the warnings as
+    It prints as text and shows in a notebook, with the bounds rounded down and any warnings in
     numbered notes. `to_frame` keeps full precision, and lists the columns.
 
     Attributes
@@ -138,7 +146,8 @@ class BoundTable:
             ``lower_bound``, ``relative_bound`` and ``per_treated`` are in the direction of
             ``effect``, and NaN where they do not exist. ``alpha`` is the row's own error rate.
             ``guarantee`` is "exact", "approximate" or "not fitted". ``warnings`` has a line for
-            each warning, or the reason why the row was not fitted.
+            each warning, or the reason why the row was not fitted. ``notes`` has the bound's own
+            remarks, such as whether the graph helped.
         """
         if backend is not None:
             check_choice("backend", backend, ("pandas", "polars", "pyarrow"))
@@ -187,7 +196,7 @@ class BoundTable:
         kinds: dict[str, list[str]] = {}
         marks = []
         for row in self.rows:
-            own = {re.sub(r"\d[\d,.]*(e[+-]?\d+)?", "#", text): text for text in row.messages}
+            own = {without_figures(text): text for text in row.messages + row.remarks}
             for kind, text in own.items():
                 kinds.setdefault(kind, []).append(text)
             marks.append("".join(f"[{i}]" for i, kind in enumerate(kinds, 1) if kind in own))
@@ -215,6 +224,11 @@ class BoundTable:
         if any(math.isfinite(row.relative_bound) for row in self.rows):
             caption += " A relative bound is over the counterfactual total of the row's units."
         return caption
+
+
+def without_figures(message: str) -> str:
+    """What two messages of one kind have in common."""
+    return re.sub(r"-?\d[\d,.]*(e[+-]?\d+)?", "#", message)
 
 
 def _read(summary: Summary | None, name: str) -> float:

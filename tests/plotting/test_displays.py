@@ -14,6 +14,7 @@ from sklearn.model_selection import GridSearchCV
 
 from monotone_sk import (
     ApproximationWarning,
+    AutoBound,
     AverageEffectBound,
     BoundSearch,
     BoundWarning,
@@ -22,6 +23,7 @@ from monotone_sk import (
     IndirectEffectBound,
     MartingaleBound,
     Network,
+    PermutationBound,
     SpilloverBound,
     TTestBound,
     TwoStageBound,
@@ -76,6 +78,8 @@ def search_of_two_kinds(alpha):
     [
         (lambda a: HypergeometricBound(alpha=a), {"strata": GRID[:, 0] < 7}),
         (lambda a: TTestBound(alpha=a, counterfactual="treatment"), {"max_outcome": 1}),
+        (lambda a: AutoBound(alpha=a), {"subgroup": GRID[:, 0] < 12}),
+        (lambda a: PermutationBound(alpha=a, n_resamples=999), {"covariates": GRID}),
         (lambda a: TwoStageBound(alpha=a, group_size=2), {}),
         (lambda a: SpilloverBound(alpha=a), {"clusters": np.argsort(np.argsort(X)) // 2}),
         (lambda a: AverageEffectBound(ExposureBound(alpha=a)), {}),

@@ -9,6 +9,7 @@ from joblib import parallel_config
 from sklearn.model_selection import GridSearchCV
 
 from monotone_sk import (
+    AutoBound,
     AverageEffectBound,
     BoundSearch,
     BoundWarning,
@@ -16,6 +17,7 @@ from monotone_sk import (
     HypergeometricBound,
     IndirectEffectBound,
     MartingaleBound,
+    PermutationBound,
     SpilloverBound,
 )
 from monotone_sk.plotting import ConfidenceCurveDisplay, SensitivityDisplay
@@ -123,6 +125,16 @@ def test_a_bound_that_never_breaks_down_bears_all_units():
     assert find_breakdown(lambda n: 0.01, 37) == 37
 
 
+def test_autobound_and_what_it_gives_up_to_allow_harm():
+    data = {"graph": GRID, "covariates": GRID[:, 0]}
+    with pytest.warns(BoundWarning, match="covariates are not used"):
+        display = SensitivityDisplay.from_estimator(AutoBound(), X, Y, **data, max_harmed=[0, 2])
+    numbers = (0, 2, display.breakdown_, display.breakdown_ + 1)
+    bounds = [AutoBound(max_harmed=n).fit(X, Y, **data).lower_bound_ for n in numbers]
+    assert display.lower_bounds.tolist() == bounds[:2]
+    assert bounds[2] > 0 >= bounds[3]
+
+
 def test_warnings_are_given_once():
     with pytest.warns(BoundWarning, match="uses no graph") as caught:
         SensitivityDisplay.from_estimator(IndirectEffectBound(HypergeometricBound()), X, Y)
@@ -132,6 +144,8 @@ def test_warnings_are_given_once():
 @pytest.mark.parametrize(
     ("estimator", "data", "message"),
     [
+        (PermutationBound(), {}, "does not have. Use AutoBound"),
+        (AutoBound(), {"max_outcome": 2}, "max_harmed=1 needs 0/1"),
         (SpilloverBound(), {}, "which SpilloverBound does not have"),
         (BoundSearch(martingale(), {"estimator": [SpilloverBound()]}), {}, "does not have"),
         (GridSearchCV(martingale(), {}), {}, "pass BoundSearch"),
