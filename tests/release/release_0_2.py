@@ -230,7 +230,7 @@ FITS = {
     "large graph, sampled pilot": _fit(_clipped, 40_000, 16, share=0.02, amounts=True),
     "millions of units": _fit(_clipped, 2_200_000, 0, share=0.3, amounts=True),
     "nearly certain treatment": _fit(
-        _clipped, 2000, 2, amounts=True, chances=np.resize([0.1, 0.3, 0.2, 0.995], 2000)
+        _clipped, 8000, 0, amounts=True, chances=np.resize([0.1, 0.3, 0.2, 0.995], 8000)
     ),
     "amounts, t": _fit(TTestBound(), 5000, 0, share=0.4, amounts=True),
 }
