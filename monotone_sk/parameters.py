@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from decimal import Decimal
-from numbers import Integral, Real
+from fractions import Fraction
+from numbers import Integral, Rational, Real
 from typing import Any, Literal
 
 import numpy as np
@@ -15,11 +16,20 @@ RandomState = int | np.random.Generator | np.random.RandomState | None
 _PACKAGE_KEY = 0x6D6F6E6F746F6E65
 
 
+def _refusal(name: str, value: Any, reason: str) -> ValueError:
+    number: Any = value
+    if isinstance(value, Rational) and abs(int(number.numerator)) + int(number.denominator) > 1e40:
+        shown = f"{Decimal(number.numerator) / number.denominator:.3g}"  # too long to print whole
+    else:
+        shown = repr(value)
+    return ValueError(f"{name}={shown} is not allowed: {reason}")
+
+
 def check_choice(name: str, value: Any, options: Sequence[str]) -> None:
     """Refuse anything but one of the named options."""
     if not (isinstance(value, str) and value in options):
         listed = ", ".join(map(repr, options))
-        raise ValueError(f"{name}={value!r} is not allowed: {name} must be one of {listed}.")
+        raise _refusal(name, value, f"{name} must be one of {listed}.")
 
 
 def check_alpha(alpha: Any) -> None:
@@ -28,14 +38,16 @@ def check_alpha(alpha: Any) -> None:
         check_number("alpha", alpha, low=0, high=0.5, closed="neither")
     except ValueError as error:
         advice = "It is the chance that the bound is wrong"
-        if isinstance(alpha, Real) and 0.5 < float(alpha) < 100 and alpha not in (1, 50):
+        number: Any = alpha
+        if isinstance(alpha, Real) and 0.5 < number < 100 and alpha not in (1, 50):
             share = float(alpha) if alpha < 1 else float(alpha) / 100
             advice += f", so {min(share, 1 - share):.6g} was probably meant"
         raise ValueError(f"{error} {advice}.") from None
     if alpha < SMALLEST_ALPHA:
-        raise ValueError(
-            f"alpha={alpha!r} is not allowed: tail quantiles are not reliable that far out. Use "
-            f"at least {SMALLEST_ALPHA:g}."
+        raise _refusal(
+            "alpha",
+            alpha,
+            f"tail quantiles are not reliable that far out. Use at least {SMALLEST_ALPHA:g}.",
         )
 
 
@@ -56,13 +68,25 @@ def check_number(
         above = number > low or (low_counts and number == low)
         below = number < high or (high_counts and number == high)
         if above and below:
+            _check_representable(name, number)
             return
     rule = f"at least {low:g}" if low_counts else f"above {low:g}"
     if high < math.inf:
         rule += f" and at most {high:g}" if high_counts else f" and below {high:g}"
     finite = "finite " if high == math.inf and not high_counts else ""
     kind = "an integer" if integer else f"a {finite}number"
-    raise ValueError(f"{name}={value!r} is not allowed: {name} must be {kind} that is {rule}.")
+    raise _refusal(name, value, f"{name} must be {kind} that is {rule}.")
+
+
+def _check_representable(name: str, number: Any) -> None:
+    """Refuse an integer or a fraction that would be infinite, or 0, as a float."""
+    if isinstance(number, int | Fraction) and number and not 1e-308 < max(number, -number) < 1e308:
+        raise _refusal(
+            name,
+            number,
+            "it is beyond the range of floating point, "
+            "about 1e-308 to 1e308. Choose a less extreme value.",
+        )
 
 
 def read_count(name: str, value: Any, *, low: float, high: float = math.inf) -> int:
@@ -77,14 +101,15 @@ def read_count(name: str, value: Any, *, low: float, high: float = math.inf) -> 
     whole = _as_int(number)
     if whole is None or not low <= whole <= high:
         rule = f"at least {low:g}" + (f" and at most {high:g}" if high < math.inf else "")
-        raise ValueError(
-            f"{name}={value!r} is not allowed: {name} must be an integer that is {rule}."
-        )
+        raise _refusal(name, value, f"{name} must be an integer that is {rule}.")
+    _check_representable(name, whole)
     inexact = isinstance(number, float | np.floating)
     if inexact and abs(whole) >= 2 ** (np.finfo(np.asarray(number).dtype).nmant + 1):
-        raise ValueError(
-            f"{name}={value!r} is not allowed: a {type(number).__name__} this large may have been "
-            "rounded. Count again in integers, and pass that."
+        raise _refusal(
+            name,
+            value,
+            f"a {type(number).__name__} this large may have been "
+            "rounded. Count again in integers, and pass that.",
         )
     return whole
 
@@ -102,7 +127,7 @@ def _as_int(number: Any) -> int | None:
 def check_flag(name: str, value: Any) -> None:
     """Refuse anything but True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name}={value!r} is not allowed: {name} must be True or False.")
+        raise _refusal(name, value, f"{name} must be True or False.")
 
 
 def check_random_state(random_state: Any) -> None:
@@ -113,9 +138,11 @@ def check_random_state(random_state: Any) -> None:
         if whole
         else isinstance(random_state, np.random.Generator | np.random.RandomState | None)
     ):
-        raise ValueError(
-            f"random_state={random_state!r} is not allowed: random_state must be None, an integer "
-            "that is at least 0, or a NumPy Generator or RandomState."
+        raise _refusal(
+            "random_state",
+            random_state,
+            "random_state must be None, an integer "
+            "that is at least 0, or a NumPy Generator or RandomState.",
         )
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, time
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -24,9 +25,16 @@ from ..tables.wording import show
 
 MAX_COLUMNS = 1000
 MAX_CELLS = 10**8
-"""Draws times columns. The regression holds about four such tables of floats."""
+"""Clusters times columns. The regression holds about four such tables of floats."""
 _ROUNDING = 1e-12
 _FEW_LEVELS = 12
+_DATE = re.compile(
+    r"([a-z]+,? )?"  # a weekday
+    r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}[-/ ]?[-/mqw]\d\d?|\d\d?[-/]\d{4}|(\d+[a-z]{0,2}\W*)?"
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d+([a-z]{0,2}\W+\d+)?)"
+    r"([T ,_]+\d\d?:\d\d.*)?",  # a time of day
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -90,20 +98,30 @@ def read_covariates(
     """
     names, given = _split(covariates, n_units)
     stratum = design.to_units(design.to_clusters(np.arange(design.n_strata)))
-    columns, cautions, width = [], [], 0
+    columns, found, width = [], [], 0
     for name, cells in zip(names, given, strict=True):
         column = _read(name, cells, covariates, n_units)
         if not _is_absorbed(column, stratum, design):
             columns.append(column)
             width += column.width
-            _check_size(column, width, design)
-            cautions += _text_doubts(column, cells)
-    return Covariates(tuple(columns), tuple(names)), cautions
+            advice = _text_advice(column, cells)
+            _check_size(column, width, design, advice)
+            if advice:
+                found.append(
+                    BoundWarning(
+                        f"The column {show(name)} of covariates was read as {column.n_levels:,} "
+                        f"categories, which can weaken the bound.{advice} If they are labels, "
+                        "use .astype('category')."
+                    )
+                )
+    return Covariates(tuple(columns), tuple(names)), found
 
 
 def _split(covariates: Any, n_units: int) -> tuple[list[Any], list[Any]]:
     """The names of the columns, and the columns."""
     refuse_lazy(covariates, "covariates")
+    if getattr(covariates, "nlevels", 1) > 1:  # a pandas MultiIndex
+        covariates = covariates.to_frame(index=False, allow_duplicates=True)
     if is_frame(covariates):
         return column_names(covariates), columns_of(covariates)
     if isinstance(covariates, dict) or sparse.issparse(covariates):
@@ -139,7 +157,7 @@ def _read(name: Any, cells: Any, table: Any, n_units: int) -> Column:
         count = int(np.count_nonzero(missing))
         raise ValueError(
             f"The {label} has {count:,} missing value{'s' * (count != 1)} (NaN, None or blank), "
-            f"{locate(table, missing)}. No unit is dropped for you. Fill the gaps with a constant "
+            f"{locate(table, missing)}. No unit is dropped for you. Fill them with a constant "
             "and add a column that marks them, or give them a category of their own. That is "
             "valid if treatment did not affect which are missing."
         )
@@ -147,8 +165,8 @@ def _read(name: Any, cells: Any, table: Any, n_units: int) -> Column:
     if _is_categorical(cells) or all(issubclass(kind, str | bytes) for kind in kinds):
         levels = factorize(label, values, covariate=True)
         return Column(name, levels.codes, len(levels.sizes))
-    if all(issubclass(kind, date) for kind in kinds):
-        values = np.array([(day - values[0]).total_seconds() for day in values])
+    if values.dtype == object and all(issubclass(kind, date | np.datetime64) for kind in kinds):
+        values = _seconds(label, values)
     elif values.dtype.kind in "mM":
         values = (values - values[0]).astype(np.int64)
     numbers = read_numbers(label, values, n_units).astype(float)
@@ -161,20 +179,31 @@ def _read(name: Any, cells: Any, table: Any, n_units: int) -> Column:
     return Column(name, np.ldexp(numbers, -np.frexp(np.abs(numbers).max())[1]))
 
 
-def _text_doubts(column: Column, cells: Any) -> list[BoundWarning]:
-    """Warn if many categories come from numbers that are held as text."""
-    if column.n_levels <= _FEW_LEVELS or _is_categorical(cells):
-        return []
-    one_of_each = np.unique(column.values, return_index=True)[1]
-    if not are_numbers(np.ravel(to_array(cells))[one_of_each]):
-        return []
-    return [
-        BoundWarning(
-            f"The column {show(column.name)} of covariates holds numbers as text, so it was read "
-            f"as {column.n_levels:,} categories, which can weaken the bound. Convert it with "
-            ".astype(float), or with .astype('category') if they are labels."
+def _seconds(label: str, days: Array) -> FloatArray:
+    """The time since the first row. A date counts from its midnight."""
+    cells = (day.astype("M8[us]").item() if isinstance(day, np.datetime64) else day for day in days)
+    times = [t if isinstance(t, datetime) else datetime.combine(t, time()) for t in cells]
+    if len({moment.utcoffset() is None for moment in times}) > 1:
+        raise ValueError(
+            f"The {label} mixes times that have a time zone with dates or times that have none. "
+            "Convert it with pandas.to_datetime(column, utc=True)."
         )
-    ]
+    return np.array([(moment - times[0]).total_seconds() for moment in times])
+
+
+def _text_advice(column: Column, cells: Any) -> str:
+    """What to do if many categories come from numbers or dates that are held as text."""
+    if column.n_levels <= _FEW_LEVELS or _is_categorical(cells):
+        return ""
+    one_of_each = np.unique(column.values, return_index=True)[1][:MAX_COLUMNS]
+    texts = [str(text).strip() for text in np.ravel(to_array(cells))[one_of_each]]
+    for what, matches, way in (
+        ("numbers", lambda text: are_numbers(np.array([text])), ".astype(float)"),
+        ("dates", _DATE.fullmatch, "pandas.to_datetime"),
+    ):
+        if sum(map(bool, map(matches, texts))) >= 0.9 * len(texts):  # A few may say "unknown".
+            return f" It holds {what} as text. Convert it with {way}."
+    return ""
 
 
 def _is_categorical(cells: Any) -> bool:
@@ -195,20 +224,20 @@ def _is_absorbed(column: Column, stratum: IntArray, design: Assignment) -> bool:
     return np.array_equal(of_stratum[stratum], column.values)
 
 
-def _check_size(column: Column, width: int, design: Assignment) -> None:
+def _check_size(column: Column, width: int, design: Assignment, advice: str) -> None:
     """Refuse before the categories are expanded."""
     larger_arm = max(design.n_assigned.sum(), (design.sizes - design.n_assigned).sum())
     if column.n_levels > (most := min(larger_arm, MAX_COLUMNS)):
         raise ValueError(
             f"There are too many covariates: column {show(column.name)} has {column.n_levels:,} "
             f"categories, each of which makes a column, and at most {most:,} "
-            "could be fitted. Leave it out if it is an id. If it holds numbers as text, convert "
-            "it. If it names the groups of the lottery, pass it as strata= or clusters= alone."
+            f"could be fitted.{advice} Leave it out if it is an id. "
+            "If it names the groups of the design, pass it as strata= or clusters= alone."
         )
     most = min(MAX_COLUMNS, MAX_CELLS // design.n_clusters)
     if width > most:
         raise TooLargeError(
             f"There are too many covariates: with one for each category they make over {most:,} "
-            f"columns, the limit for {design.n_clusters:,} draws. Keep the few that predict the "
-            "outcome best, such as its value before treatment."
+            f"columns, the limit for {design.n_clusters:,} units of randomization. Keep the few "
+            "that predict the outcome best, such as its value before treatment."
         )

@@ -48,6 +48,7 @@ def test_certain_draws_prove_nothing():
         ({"probabilities": -CHANCE}, "probabilities"),
         ({"probabilities": np.r_[np.nan, CHANCE[1:]]}, "probabilities"),
         ({"probabilities": CHANCE[1:]}, "probabilities"),
+        ({"probabilities": [[0.5], [0.5, 0.5]] * 1000}, "probabilities has rows of different"),
         ({"probabilities": CHANCE, "strata": CHANCE}, "two different designs"),
         ({"probabilities": CHANCE, "clusters": X}, "varies within cluster"),
         ({"X": pd.Series(X), "probabilities": pd.Series(CHANCE)[::-1]}, "index"),

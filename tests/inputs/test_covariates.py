@@ -178,3 +178,53 @@ def test_numbers_held_as_text_warn_until_converted():
     assert fit(years.astype(float)).lower_bound_ == pytest.approx(fit(AGE.round()).lower_bound_)
     assert not fit(years.astype("category")).warnings_
     assert not fit("aged " + years).warnings_
+
+
+BORN = pd.Series(pd.Timestamp("1990-01-01") + pd.to_timedelta(AGE.round() * 40, "D"), name="born")
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%d",
+        "%d/%m/%Y",
+        "%m/%d/%y %H:%M",
+        "%d%b%Y",
+        "%A, %B %d, %Y",
+        "%Y-%m",
+        "%FT%TZ",
+        "%b %Y",
+    ],
+)
+def test_dates_held_as_text_warn(spelling):
+    text = BORN.dt.strftime(spelling)
+    for column in text, text.mask(text.index < 9, "unknown"):
+        assert "dates as text. Convert it with pandas.to_datetime" in fit(column).warnings_[0]
+    assert not fit(BORN).warnings_
+
+
+def test_too_many_dates_as_text_are_called_dates():
+    with pytest.raises(ValueError, match=r"240 categories.*dates as text"):
+        fit(pd.date_range("2020", periods=N).astype(str))
+
+
+def test_dates_beside_datetimes():
+    kinds = [
+        pd.Timestamp.date,
+        pd.Timestamp.to_pydatetime,
+        pd.Timestamp.to_datetime64,
+        pd.Timestamp,
+    ]
+    mixed = [kinds[row % 4](day) for row, day in enumerate(BORN)]
+    for column in mixed, pd.Series(mixed, dtype=object):
+        assert fit(column).lower_bound_ == pytest.approx(fit(BORN).lower_bound_)
+    with pytest.raises(ValueError, match="time zone"):
+        fit([BORN[0].tz_localize("UTC"), *mixed[1:]])
+
+
+def test_a_multiindex_as_the_covariates_or_as_their_names():
+    named = FRAME.set_axis(pd.MultiIndex.from_product([["before"], FRAME.columns]), axis=1)
+    for covariates in pd.MultiIndex.from_frame(FRAME), named:
+        bound = fit(covariates)
+        assert bound.lower_bound_ == pytest.approx(fit(FRAME).lower_bound_)
+        assert "'region'" in str(bound.summary())

@@ -4,6 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from monotone_sk import MartingaleBound
 from monotone_sk.parameters import check_alpha, check_choice, check_flag, check_number, read_count
 
 
@@ -87,4 +88,18 @@ def test_what_is_no_count(value):
 @pytest.mark.parametrize("value", [np.float32(2**24 + 1), np.float16(2049), 1e17])
 def test_counts_that_a_float_may_have_rounded(value):
     with pytest.raises(ValueError, match="may have been rounded"):
+        read_count("n", value, low=0)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [10**400, 10**5000, -(10**5000), Fraction(10**400, 3), Fraction(1, 10**400)],
+    ids=range(5),
+)
+def test_numbers_beyond_floating_point(value):
+    with pytest.raises(ValueError, match=r"clip=-?\d\.?\d*e[+-]\d+ is not allowed"):
+        MartingaleBound(clip=value).fit([0, 1], [2, 3])
+    with pytest.raises(ValueError, match=r"alpha=.* is not allowed"):
+        check_alpha(value)
+    with pytest.raises(ValueError, match=r"n=.* is not allowed"):
         read_count("n", value, low=0)
