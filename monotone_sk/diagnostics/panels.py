@@ -31,6 +31,8 @@ _ADVICE = (
 def panel_warnings(experiment: Experiment) -> list[BoundWarning]:
     """Warn if the index, or the order of the rows, shows undeclared clusters."""
     treated, design = experiment.treated, experiment.design
+    if design.constraint is not None:
+        return []  # The design has vouched for X, and may well tie rows together.
     for where, labels in _levels(experiment.index):
         if (example := _shared_label(labels, treated, design)) is not None:
             return [
@@ -116,7 +118,7 @@ def _pattern(treated: BoolArray, design: Assignment) -> str | None:
                 return None
             return f"repeats its first {length:,} rows {n_waves} times over"
     if _changes_rarely(head, len(starts), design) and _are_unsorted(np.diff(starts)):
-        return "keeps its value from row to row far more often than a lottery would"
+        return "keeps its value from row to row far more often than chance would"
     return None
 
 
@@ -136,7 +138,7 @@ def _changes_rarely(head: BoolArray, n_changes: int, design: Assignment) -> bool
 
 
 def _are_unsorted(runs: IntArray) -> bool:
-    """Whether runs of these lengths look like draws of whole groups, not blocks sorted by arm.
+    """Whether runs of these lengths look like assigned clusters, not blocks sorted by arm.
 
     Blocks of like size give runs of like length. Blocks of unlike size give each a pair of runs
     whose lengths go together.

@@ -1,12 +1,12 @@
-"""Notice a graph whose ties join the same arm more often than the declared design allows.
+"""Notice a graph whose ties join the same arm more often, or less often, than the design allows.
 
-The draws are revealed one at a time, in a pseudo-random order. Given those before it, each has a
-known chance of treatment, so its agreement with its earlier neighbours has an exact mean and
-variance. But a few hubs, cliques or treated units can put that sum many standard deviations out
-by chance. So the verdict goes by the winnings of fair bets on agreement, whose mean is 1 on every
-graph. Markov's inequality then bounds the chance of a false alarm.
+The units of randomization are revealed one at a time, in a pseudo-random order. Given those before
+it, each has a known chance of treatment, so its agreement with its earlier neighbours has an exact
+mean and variance. But a few hubs, cliques or treated units can put that sum many standard
+deviations out by chance. So the verdict goes by an e-value: the mean of fair bets for and against
+agreement. Markov's inequality then bounds the chance of a false alarm, on every graph.
 
-The ties that are looked at never depend on Y, or on a draw that is still to be revealed.
+The ties that are looked at never depend on Y, or on a treatment that is still to be revealed.
 """
 
 from __future__ import annotations
@@ -23,11 +23,11 @@ from ..exceptions import BoundWarning, TooLargeError
 from ..inputs.experiment import Experiment
 from ..network import Neighbourhoods, Network
 
-FALSE_ALARM = 1e-5
+FALSE_ALARM = 2e-5
 """The most that the chance of a warning can be in an honest experiment."""
 
 _SEED = 8_675_140_841_022
-"""Not one that a user's own lottery is likely to have had."""
+"""Not one that a user's own randomization is likely to have had."""
 _PILOT = 32
 _MOST_TIES = 2**15
 _STAKES = 2.0 ** np.arange(-5, 7)
@@ -95,9 +95,11 @@ def _reach_warnings(d_max: float, near: Neighbourhoods, find: Finder) -> list[Bo
 
 def tie_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> list[BoundWarning]:
     """Warn if the ties follow the arms. A large graph is sampled, less so if ``find`` is cheap."""
+    if design.constraint is not None:
+        return []  # The chances in turn are not known, and the design has vouched for X.
     n_ties = _MOST_TIES if is_lookup else _MOST_TIES // 4
     rng = np.random.default_rng(_SEED)
-    n_units = design.n_clusters if design.cluster is None else len(design.cluster)
+    n_units = design.n_units
     probes = _some(n_units, _PILOT if n_units**2 > n_ties else n_units, rng)
     near = find(probes)
     if len(probes) < n_units and 3 * len(near.indices) < n_ties:
@@ -111,22 +113,26 @@ def tie_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> l
         excess = _excess_around_the_rare_arm(design, n_probes, find, rng)
     if excess is None:
         return []
+    causes = (
+        "If whole groups were assigned together, pass them as clusters=; if the treated share "
+        "differed between places, pass those as strata="
+        if excess > 0
+        else "If a fixed number were treated in each household or block, pass those as strata="
+    )
     return [
         BoundWarning(
-            "The ties of graph join units of the same arm far more often than the declared design "
-            f"allows (by {excess:,.0f} standard deviations), so the bound may be too large. If "
-            "whole groups were assigned together, pass them as clusters=; if the treated share "
-            "differed between places, pass those as strata=. Otherwise check that the graph was "
-            "not built from the treatment, or from the row order of a table sorted by it, and "
-            "that its rows are matched to the right units."
+            f"The ties of graph join units of the same arm far {'more' if excess > 0 else 'less'} "
+            f"often than the declared design allows (by {abs(excess):,.0f} standard deviations), "
+            f"so the bound may be too large. {causes}. Otherwise check that the graph was not "
+            "built from the treatment, or from the row order of a table sorted by it, and that "
+            "its rows are matched to the right units."
         )
     ]
 
 
 def group_warnings(design: Assignment, groups: IntArray) -> list[BoundWarning]:
     """`tie_warnings` for disjoint groups of units, given as one row of positions for each."""
-    n_units = design.n_clusters if design.cluster is None else len(design.cluster)
-    labels = np.arange(n_units)
+    labels = np.arange(design.n_units)
     labels[groups] = groups[:, :1]
     network = Network.from_groups(labels)
     return tie_warnings(design, lambda units: network.neighbourhoods(1, units))
@@ -137,15 +143,15 @@ def shares_arms(design: Assignment, rows: IntArray, codes: IntArray) -> bool:
     rng = np.random.default_rng(_SEED)
     # The rows may have been sorted by treatment, so their order must not choose the ties.
     order = np.lexsort([rng.permutation(len(codes)), codes])
-    draws = rows[order] if design.cluster is None else design.cluster[rows[order]]
+    clusters = rows[order] if design.cluster is None else design.cluster[rows[order]]
     # Each row is tied to the next few that have its code.
     codes, ties = codes[order], []
     for lag in range(1, 4):
-        tied = (codes[lag:] == codes[:-lag]) & (draws[lag:] != draws[:-lag])
-        ties.append([draws[lag:][tied], draws[:-lag][tied]])
+        tied = (codes[lag:] == codes[:-lag]) & (clusters[lag:] != clusters[:-lag])
+        ties.append([clusters[lag:][tied], clusters[:-lag][tied]])
     ends, others = np.concatenate(ties, axis=1)
     first = rng.permutation(np.union1d(ends, others))
-    return _excess(design, first, 0, ends, others, rng) is not None
+    return (_excess(design, first, 0, ends, others, rng) or 0) > 0
 
 
 def _some(n: int, size: int, rng: np.random.Generator) -> IntArray:
@@ -162,9 +168,9 @@ def _has_a_rare_arm(design: Assignment) -> bool:
 def _excess_around_the_rare_arm(
     design: Assignment, n_probes: int, find: Finder, rng: np.random.Generator
 ) -> float | None:
-    """A plain sample may miss a rare arm. So reveal many draws, and search from its members."""
-    n_draws = design.n_clusters
-    known = _some(n_draws, min(n_draws // 2, max(_MOST_TIES, n_draws // 32)), rng)
+    """A plain sample may miss a rare arm. So reveal many clusters, and search from its members."""
+    n = design.n_clusters
+    known = _some(n, min(n // 2, max(_MOST_TIES, n // 32)), rng)
     probes = known[np.abs(design.assigned[known] - _chance(design, known)) > 0.5]
     if design.cluster is not None:
         probes = np.flatnonzero(np.isin(design.cluster, probes))
@@ -177,7 +183,7 @@ def _excess_around_the_rare_arm(
 def _ties(
     design: Assignment, probes: IntArray, near: Neighbourhoods, rng: np.random.Generator
 ) -> tuple[IntArray, IntArray]:
-    """The draws at the two ends of each tie of these units, if they are different draws."""
+    """The clusters at the two ends of each tie of these units, if they are different clusters."""
     ends, others = probes[near.rows], near.indices
     if design.cluster is not None:
         ends, others = design.cluster[ends], design.cluster[others]
@@ -195,9 +201,9 @@ def _excess(
     others: IntArray,
     rng: np.random.Generator,
 ) -> float | None:
-    """How many standard deviations the agreement is above its mean, if that is past chance.
+    """How many standard deviations the agreement is from its mean, if that is past chance.
 
-    ``first`` holds every one of ``ends``, and is revealed first. Its first ``n_known`` draws have
+    ``first`` holds every one of ``ends``, and is revealed first. Its first ``n_known`` have
     been seen already, so there is no bet on them.
     """
     if not len(ends):
@@ -220,28 +226,28 @@ def _excess(
     bets = np.flatnonzero((lean != 0) & (chance > 0) & (chance < 1))
     if not len(bets):
         return None
-    # On this scale a hub's one draw counts for no more than another's.
+    # On this scale a hub's treatment counts for no more than another's.
     earlier.data **= 2
     lean = lean[bets] / np.sqrt((earlier @ np.ones(len(order)))[bets])
     won, chance = won[bets], chance[bets]
     agreement, variance = lean @ (won - chance), lean**2 @ (chance * (1 - chance))
-    if agreement <= 3 * np.sqrt(variance):
+    if abs(agreement) <= 3 * np.sqrt(variance):
         return None
-    tilts = _STAKES[:, np.newaxis] * lean
+    tilts = np.sign(agreement) * _STAKES[:, np.newaxis] * lean
     fair = np.logaddexp(np.log1p(-chance), np.log(chance) + tilts)
-    winnings = np.logaddexp.reduce((tilts * won - fair).sum(axis=1)) - np.log(len(_STAKES))
-    # A graph is looked at in up to two ways.
-    return float(agreement / np.sqrt(variance)) if winnings > np.log(2 / FALSE_ALARM) else None
+    log_e_value = np.logaddexp.reduce((tilts * won - fair).sum(axis=1)) - np.log(len(_STAKES))
+    # A Bonferroni correction for two sides, and for up to two samples of the ties.
+    return float(agreement / np.sqrt(variance)) if log_e_value > np.log(4 / FALSE_ALARM) else None
 
 
-def _chance(design: Assignment, draws: IntArray) -> FloatArray:
+def _chance(design: Assignment, clusters: IntArray) -> FloatArray:
     if design.stratum is None:
-        return design.chance[draws]
-    return design.share[design.stratum[draws]]
+        return design.chance[clusters]
+    return design.share[design.stratum[clusters]]
 
 
 def _chance_in_turn(design: Assignment, order: IntArray, won: FloatArray) -> FloatArray:
-    """Each draw's chance of treatment, given the results of those before it in ``order``."""
+    """Each cluster's chance of treatment, given the results of those before it in ``order``."""
     if design.probabilities is not None:
         return design.probabilities[order]
     turns = np.arange(len(order))

@@ -77,7 +77,7 @@ def test_the_chance_in_turn_agrees_with_enumeration(strata):
 
 
 def test_false_alarms_are_within_the_level_over_every_assignment(monkeypatch):
-    monkeypatch.setattr(ties, "FALSE_ALARM", 0.1)
+    monkeypatch.setattr(ties, "FALSE_ALARM", 0.2)
     near = Network.from_groups(np.arange(15) // 3).neighbourhoods(1)
     alarms = [
         bool(tie_warnings(read_design(np.isin(np.arange(15), winners)), near.take))
@@ -194,3 +194,14 @@ def test_a_hub_or_a_tiny_experiment_does_not_reach_most():
     assert not SpilloverBound().fit(treated, UNIT < 3, GRAPHS["star"]).warnings_
     assert not SpilloverBound().fit(treated, UNIT < 1, GRAPHS["star"]).warnings_
     assert not SpilloverBound().fit(treated[:12], UNIT[:12] < 3, nx.complete_graph(12)).warnings_
+
+
+@pytest.mark.parametrize(("n_homes", "size"), [(40, 2), (100, 3), (150, 4), (200, 10), (30_000, 3)])
+def test_one_member_of_each_household_warns_until_strata_are_declared(n_homes, size):
+    home = np.arange(n_homes * size) // size
+    treated = (np.random.default_rng(0).random((n_homes, size)).argsort(axis=1) == 0).ravel()
+    network = Network.from_groups(home)
+    [warning] = tie_warnings(read_design(treated), lambda units: network.neighbourhoods(1, units))
+    assert "far less often" in str(warning)
+    assert "strata=" in str(warning)
+    assert not follows(read_design(treated, home), network)
