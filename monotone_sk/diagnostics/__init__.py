@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment
-from .balance import attrition_warnings, probability_warnings
+from .balance import attrition_warnings, probability_warnings, subgroup_warnings
 from .columns import code_warnings, label_warnings
-from .copies import copy_warnings
+from .copies import graph_copy_warnings, subgroup_copy_warnings
 from .covariates import covariate_warnings
 from .panels import panel_warnings
 from .ties import diagnose_ties
@@ -18,7 +18,9 @@ _CHECKS = (
     probability_warnings,
     label_warnings,
     panel_warnings,
-    copy_warnings,
+    graph_copy_warnings,
+    subgroup_copy_warnings,
+    subgroup_warnings,
     covariate_warnings,
     attrition_warnings,
 )
@@ -27,7 +29,7 @@ _CHECKS = (
 def diagnose(experiment: Experiment) -> list[BoundWarning]:
     """What may be wrong with the data, whichever bound is fitted: the readers' warnings and ours.
 
-    Raises a ValueError if the graph or a covariate is the treatment or the outcome.
+    Raises a ValueError if the graph, the subgroup or a covariate is the treatment or the outcome.
     """
     if "data" not in experiment.verdicts:
         found = [warning for check in _CHECKS for warning in check(experiment)]

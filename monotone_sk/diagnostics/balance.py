@@ -2,84 +2,148 @@
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import replace
 
-from .._typing import BoolArray, FloatArray
+import numpy as np
+from scipy.sparse import csr_array
+
+from .._typing import Array, BoolArray, FloatArray, IntArray
+from ..design import Assignment
+from ..design.constraints import Allocations, Balance
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment
 from ..solvers.bentkus import bentkus_threshold
 
-_FALSE_ALARMS = 0.01
-_SURPRISE = np.log(4e4)
-"""An honest experiment passes this with a chance of at most 1 in 10,000."""
+FALSE_ALARM = 1e-3
+"""The nominal level of a check. Bentkus's tail bound makes the true one lower."""
+ATTRITION_FALSE_ALARM = 0.01
+_BINS = 8
+
+
+def imbalance(design: Assignment, totals: Array, level: float, sizes: Array | None = None) -> Array:
+    """For each column: 1 if the treated have too much of it, -1 if too little, and else 0.
+
+    ``totals`` has a row for each cluster, summed over ``sizes`` units, by default all. Each column
+    is compared with its mean within strata, in a two-sided test at ``level``.
+    """
+    constraint = design.constraint
+    if isinstance(constraint, Balance):
+        # Rerandomization makes no event likelier by more than 1 / acceptance.
+        design, level = replace(design, constraint=None), level * constraint.acceptance
+    if sizes is None:
+        sizes = design.cluster_totals(np.ones(design.n_units))
+    chance, stratum = design.chance, design.to_clusters(np.arange(design.n_strata))
+    spread = chance * (1 - chance)
+    weigh = indicators(stratum, weights=spread).T
+    usual = weigh @ totals / np.maximum(weigh @ sizes, 1e-300)[:, None]
+    surplus = totals - sizes[:, None] * usual[stratum]
+    excess = (design.assigned - chance) @ surplus
+    beyond_rounding = np.abs(excess) - 1e-9 * np.abs(totals).max() * np.sqrt(len(totals))
+    if design.probabilities is None:
+        spread = spread * design.to_clusters(design.sizes / np.maximum(design.sizes - 1, 1))
+    variance = spread @ surplus**2
+
+    signs = np.sign(excess) * (beyond_rounding > 2 * np.sqrt(variance))
+    for k in np.flatnonzero(signs):
+        column = signs[k] * surplus[:, k] * (spread > 0)
+        if isinstance(constraint, Allocations):
+            others = np.einsum("ij,j", constraint.rows, column) - chance @ column
+            signs[k] *= np.mean(np.abs(others) >= beyond_rounding[k]) <= level
+        else:
+            step = np.maximum(column * (1 - chance), -column * chance).max()
+            limit = bentkus_threshold(variance[k], step, len(column), level / 2)
+            signs[k] *= beyond_rounding[k] > limit
+    return signs
+
+
+def indicators(codes: IntArray, n_levels: int = 0, weights: FloatArray | None = None) -> csr_array:
+    """A column for each code, which holds 1, or the row's weight, where the row has that code."""
+    entries = np.ones(len(codes)) if weights is None else weights
+    shape = len(codes), n_levels or int(codes.max()) + 1
+    return csr_array((entries, codes, np.arange(len(codes) + 1)), shape=shape)
 
 
 def attrition_warnings(experiment: Experiment) -> list[BoundWarning]:
-    """Warn if the arms lose clearly different shares.
-
-    If the same units are missing under every assignment, each cluster's surplus of gaps is fixed,
-    and the design gives the mean and variance of the treated clusters' total.
-    """
+    """Warn if the arms lose clearly different shares of the outcomes that the claim is about."""
     if experiment.missing is None or experiment.missing_policy != "unaffected":
         return []
-    design, missing, treated = experiment.design, experiment.missing, experiment.treated
-    chance = design.chance
-    spread = chance * (1 - chance)
-    gaps, sizes = map(design.cluster_totals, (missing.astype(float), np.ones(len(missing))))
-    usual = design.stratum_totals(spread * gaps) / np.maximum(
-        design.stratum_totals(spread * sizes), 1e-300
-    )
-    surplus = np.where(spread > 0, gaps - sizes * design.to_clusters(usual), 0)
-    excess = float((design.assigned - chance) @ surplus)
-    variances = design.stratum_totals(spread * surplus**2)
-    if design.probabilities is None:
-        variances *= design.sizes / np.maximum(design.sizes - 1, 1)
-    surplus *= np.sign(excess)
-    step = np.maximum(surplus * (1 - chance), -surplus * chance).max()
-    limit = bentkus_threshold(variances.sum(), step, design.n_clusters, _FALSE_ALARMS / 2)
-    if abs(excess) <= limit + 1e-9 * len(missing):
+    found = _shares(experiment, experiment.missing, experiment.subgroup, ATTRITION_FALSE_ALARM)
+    if found is None:
         return []
-
-    lost = [f"{missing[arm].sum():,} of {arm.sum():,}" for arm in (treated, ~treated)]
     return [
         BoundWarning(
-            f"Outcomes are missing for {lost[0]} treated units and {lost[1]} untreated ones. The "
-            f"{'treated' if excess > 0 else 'untreated'} lose a larger share than chance explains "
-            'under this design. That speaks against missing="unaffected", and the bound may be '
-            'too large. Use missing="worst", which assumes nothing about who is missing. '
+            f"Outcomes are missing for {found[0]}. The {found[1]} lose a larger share than chance "
+            'explains under this design. That speaks against missing="unaffected", and the bound '
+            'may be too large. Use missing="worst", which assumes nothing about who is missing. '
             "For amounts, it needs max_outcome."
         )
     ]
 
 
-def probability_warnings(experiment: Experiment) -> list[BoundWarning]:
-    """Warn if the number treated is far from its mean: in all, or among the likelier draws."""
-    design = experiment.design
-    if design.probabilities is None:
-        return []
-    chance, assigned = design.chance, design.assigned
-    draws = "units" if design.cluster is None else "clusters"
-    likelier = chance > chance.mean()
-    if _too_far(chance, assigned):
-        found = f"{assigned.sum():,} {draws} are treated, but their probabilities add up to "
-        found += f"{chance.sum():,.1f}"
-    elif _too_far(chance[likelier], assigned[likelier]):
-        found = f"The probabilities do not fit X: {assigned[likelier].sum():,} of the {draws} with "
-        found += f"a chance above the mean are treated, against {chance[likelier].sum():,.1f} due"
-    else:
+def subgroup_warnings(experiment: Experiment) -> list[BoundWarning]:
+    """Warn if the subgroup is a clearly larger share of one arm."""
+    subgroup = experiment.subgroup
+    if subgroup is None or (found := _shares(experiment, subgroup, None, FALSE_ALARM)) is None:
         return []
     return [
         BoundWarning(
-            f"{found}, which is too far off for chance. Wrong probabilities can make the bound "
-            "too large. Check that they are the chances of treatment, also for the untreated, "
-            "that they are in the order of X, and that no rows were left out."
+            f"The subgroup holds {found[0]}: a larger share of the {found[1]} than chance explains "
+            "under this design. If treatment affected who is in it, the bound is not valid. Define "
+            "it by what was recorded before treatment, and check the strata and clusters."
         )
     ]
 
 
-def _too_far(chance: FloatArray, assigned: BoolArray) -> bool:
-    """By Bennett's inequality."""
-    variance = float(chance @ (1 - chance))
-    off = abs(np.count_nonzero(assigned) - float(chance.sum()))
-    surprise = (variance + off) * float(np.log1p(off / max(variance, 1e-290))) - off
-    return surprise > _SURPRISE
+def _shares(
+    experiment: Experiment, flags: BoolArray, among: BoolArray | None, level: float
+) -> tuple[str, str] | None:
+    """If the flagged share of these units differs by arm: the counts, and the arm with more."""
+    design, treated = experiment.design, experiment.treated
+    among = np.ones(len(flags), dtype=bool) if among is None else among
+    totals, sizes = (design.cluster_totals(x.astype(float)) for x in (flags, among))
+    if not (sign := imbalance(design, totals[:, None], level, sizes)[0]):
+        return None
+    counts = [f"{flags[arm].sum():,} of {among[arm].sum():,}" for arm in (treated, ~treated)]
+    arm = "treated" if sign > 0 else "untreated"
+    return f"{counts[0]} treated units and {counts[1]} untreated ones", arm
+
+
+def probability_warnings(experiment: Experiment) -> list[BoundWarning]:
+    """Test the calibration of the probabilities: in total, in slope, and in bins of their range."""
+    design = experiment.design
+    if design.probabilities is None or design.constraint is not None:
+        return []
+    chance, assigned = design.probabilities, design.assigned
+    things = "units" if design.cluster is None else "clusters"
+    spread, residual = chance * (1 - chance), assigned - chance
+    slope = chance - spread @ chance / max(spread.sum(), 1e-300)
+    edges = np.quantile(chance[:: len(chance) // 4096 + 1], np.arange(1, _BINS) / _BINS)
+    part = np.searchsorted(edges, chance)
+    excess = np.r_[residual.sum(), slope @ residual, np.bincount(part, residual)]
+    variance = np.r_[spread.sum(), slope**2 @ spread, np.bincount(part, spread)]
+    step = np.ones(len(excess))
+    step[1] = np.abs(slope * np.maximum(chance, 1 - chance)).max()
+    # The slope is what shows the chance of the arm received, so it gets most of the level.
+    levels = FALSE_ALARM * np.r_[0.1, 0.8, np.full(len(excess) - 2, 0.1 / _BINS)]
+    far = [
+        k
+        for k in np.flatnonzero(np.abs(excess) > 2 * np.sqrt(variance) + 1e-9)
+        if abs(excess[k]) > bentkus_threshold(variance[k], step[k], len(chance), levels[k] / 2)
+    ]
+    if not far:
+        return []
+    found = f"{assigned.sum():,} {things} are treated, but their probabilities add up to "
+    found += f"{chance.sum():,.1f}"
+    if far[0] > 0:
+        rows = slope > 0 if far[0] == 1 else part == far[0] - 2
+        found = f"The probabilities do not fit X: {assigned[rows].sum():,} of the {things} with a "
+        found += f"chance of {chance[rows].min():.3g} to {chance[rows].max():.3g} are treated, "
+        found += f"against {chance[rows].sum():,.1f} expected"
+    return [
+        BoundWarning(
+            f"{found}, which is too far off for chance. Wrong probabilities can make the bound too "
+            "large. Give the chance of treatment for the untreated too. If the column holds the "
+            "chance of the arm received, pass numpy.where(X, p, 1 - p). Also check that it is in "
+            "the order of X, and that no rows were left out."
+        )
+    ]

@@ -1,4 +1,4 @@
-"""Refuse a graph that was built from a column of the treatment or of the outcome."""
+"""Refuse a graph or a subgroup that was made from the treatment or from the outcome."""
 
 from __future__ import annotations
 
@@ -6,33 +6,34 @@ from itertools import product
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, BoolArray, FloatArray
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment
 from ..network import unit_columns
 
-_SUSPECT, _CERTAIN = 8, 20
-"""Among fewer draws, a match is no surprise; or it may still be chance."""
+_SUSPECT, CERTAIN = 8, 20
+"""Among fewer units of randomization, a match is no surprise; or it may still be chance."""
 _SAMPLE = 64
 
 
-def copy_warnings(experiment: Experiment) -> list[BoundWarning]:
+def graph_copy_warnings(experiment: Experiment) -> list[BoundWarning]:
     """Raise if a column of the graph is X or Y, or warn if the experiment is too small to tell."""
-    network, design = experiment.network, experiment.design
-    if network is None:
+    if (network := experiment.network) is None:
         return []
     roles = (
         ("treatment", experiment.treated, None),
-        ("outcome", experiment.outcomes, experiment.missing),
+        ("outcome", experiment.outcomes, experiment.known),
     )
     found = []
-    for (name, column), (meaning, values, gaps) in product(unit_columns(network), roles):
+    for (name, column), (meaning, values, known) in product(unit_columns(network), roles):
         if network.tie_columns:
-            gaps = np.isnan(column) if gaps is None else np.isnan(column) | gaps
-        if gaps is not None:
-            column, values = column[~gaps], values[~gaps]
-        n_draws = min(design.n_clusters, len(values))
-        if n_draws < _SUSPECT or not is_recoding(column, values):
+            known = ~np.isnan(column) if known is None else ~np.isnan(column) & known
+        if known is not None:
+            column, values = column[known], values[known]
+        n_clusters = min(experiment.design.n_clusters, len(values))
+        if n_clusters < _SUSPECT or (steps := monotone_steps(column, values)) is None:
+            continue
+        if steps[1].mean() < 0.9:  # Rounding may have merged a few neighbouring values.
             continue
         problem = (
             f"The {name} of graph is the {meaning}, perhaps in another coding. A graph that "
@@ -40,31 +41,67 @@ def copy_warnings(experiment: Experiment) -> list[BoundWarning]:
             "only the columns that say where units are, or whom they know, as in table[['x', 'y']]."
         )
         n_unusual = len(values) - np.unique(values, return_counts=True)[1].max()
-        if n_draws >= _CERTAIN and n_unusual > 1:
+        if n_clusters >= CERTAIN and n_unusual > 1:
             raise ValueError(problem)
-        found.append(BoundWarning(f"{problem} With so few draws, the match may be chance."))
+        found.append(BoundWarning(f"{problem} In so small a trial, the match may be chance."))
     return found[:1]
 
 
-def is_recoding(column: Array, values: Array) -> bool:
-    """Whether one column is the other on a new scale, rising or falling. Neither may have gaps.
+def subgroup_copy_warnings(experiment: Experiment) -> list[BoundWarning]:
+    """Raise if the subgroup is X or Y, or their complement, and warn if it was cut from Y."""
+    subgroup, outcomes = experiment.subgroup, experiment.all_outcomes
+    if subgroup is None or outcomes is None:
+        return []
+    advice = "Define it by what was recorded before treatment."
+    if monotone_steps(subgroup, experiment.treated):
+        raise ValueError(
+            "subgroup is the treatment, X, or its complement, so it has one arm only. " + advice
+        )
+    known = np.isfinite(outcomes)
+    members, outcomes = subgroup[known], outcomes[known]
+    if members.all() or not members.any():
+        return []
+    two_valued = np.isin(outcomes, (outcomes.min(), outcomes.max())).all()
+    if monotone_steps(members, outcomes if two_valued else outcomes != 0):
+        raise ValueError(
+            "subgroup is the outcome, Y, or its complement, which would void the bound. "
+            f"{advice} If Y is not defined outside it, make Y NaN there."
+        )
+    if np.isin(outcomes[members], (0, 1)).all():
+        return []  # The larger values outside are codes.
+    if not is_cut_from(members, outcomes) or np.ptp(outcomes[~members]) == 0:
+        return []
+    return [
+        BoundWarning(
+            "The subgroup changes only where Y passes a threshold. It was probably made from the "
+            f"outcome, and then the bound is not valid. {advice}"
+        )
+    ]
+
+
+def is_cut_from(column: Array, outcomes: Array) -> bool:
+    """Whether the column changes only where the outcome passes a threshold."""
+    if len(outcomes) < CERTAIN or (steps := monotone_steps(column, outcomes)) is None:
+        return False
+    rises, moves = steps
+    smaller = min(np.sum(column > column.min()), np.sum(column < column.max()))
+    # Groups that differ widely may not overlap either, but they leave a wide interval empty.
+    return bool(rises[moves].min() <= 5 * np.median(rises) and smaller >= CERTAIN / 2)
+
+
+def monotone_steps(column: Array, values: Array) -> tuple[FloatArray, BoolArray] | None:
+    """If the column is a monotone function of the values: each rise in them, and if it moves.
 
     Examples
     --------
-    >>> is_recoding(np.array([2, 1, 1, 2]), np.array([False, True, True, False]))
-    True
+    >>> monotone_steps(np.array([2, 1, 1, 2]), np.array([0, 5, 7, 0]))
+    (array([5., 2.]), array([ True, False]))
     """
     # A few rows settle nearly every case. The extremes keep a rare value among them.
-    few = np.append(
-        np.arange(0, len(values), len(values) // _SAMPLE + 1), [values.argmin(), values.argmax()]
-    )
-    return _moves_with(column[few], values[few]) and _moves_with(column, values)
-
-
-def _moves_with(column: Array, values: Array) -> bool:
-    order = np.argsort(values)
-    steps, rises = np.diff(column[order].astype(float)), values[order[1:]] != values[order[:-1]]
-    if not rises.any() or steps[~rises].any() or steps.min() < 0 < steps.max():
-        return False
-    # Rounding may have merged a few neighbouring values.
-    return bool(np.count_nonzero(steps) >= 0.9 * np.count_nonzero(rises))
+    few = np.r_[0 : len(values) : len(values) // _SAMPLE + 1, values.argmin(), values.argmax()]
+    for rows in (few, slice(None)):
+        order = np.argsort(values[rows])
+        rises, changes = (np.diff(x[rows][order].astype(float)) for x in (values, column))
+        if not changes.any() or changes[rises == 0].any() or changes.min() < 0 < changes.max():
+            return None
+    return rises[rises > 0], changes[rises > 0] != 0

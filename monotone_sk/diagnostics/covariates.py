@@ -9,20 +9,17 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 from scipy.special import betainc
 
-from .._typing import Array, BoolArray, FloatArray, IntArray
+from .._typing import Array, BoolArray
 from ..design import Assignment
 from ..exceptions import BoundWarning
 from ..inputs.covariates import Column, Covariates, totals_of
 from ..inputs.experiment import Experiment
 from ..tables.wording import show_some
+from .balance import FALSE_ALARM, imbalance, indicators
+from .copies import CERTAIN, is_cut_from, monotone_steps
 
-FALSE_ALARMS = 1e-3
-"""At most about this share of honest lotteries is taken for imbalanced."""
 _EXACT = 1 - 1e-8
 _MOSTLY = 0.9
-_ENOUGH_ROWS = 20
-"""With fewer, a column may follow the outcome's order by chance."""
-_FIRST_LOOK = 2000
 _ADVICE = "Pass only columns that were fixed before treatment was assigned."
 
 
@@ -32,8 +29,9 @@ def covariate_warnings(experiment: Experiment) -> list[BoundWarning]:
     if covariates is None or not covariates.columns:
         return []
     jointly = _treatment_warnings(covariates, experiment.treated, design)
-    found = _outcome_warnings(covariates, experiment.outcomes, experiment.missing, design)
-    return found + (_imbalance_warnings(covariates, design) or jointly)
+    return _outcome_warnings(covariates, experiment) + (
+        _balance_warnings(covariates, design) or jointly
+    )
 
 
 def _treatment_warnings(
@@ -46,7 +44,7 @@ def _treatment_warnings(
         return []  # With nothing left they would fit anything, and the bound refuses so many.
     if share > _EXACT:
         _refuse(names, "the treatment, X")
-    if betainc(left / 2, rank / 2, 1 - share) > FALSE_ALARMS**2:
+    if betainc(left / 2, rank / 2, 1 - share) > FALSE_ALARM**2:
         return []
     return [
         BoundWarning(
@@ -56,13 +54,11 @@ def _treatment_warnings(
     ]
 
 
-def _outcome_warnings(
-    covariates: Covariates, outcomes: Array, missing: BoolArray | None, design: Assignment
-) -> list[BoundWarning]:
+def _outcome_warnings(covariates: Covariates, experiment: Experiment) -> list[BoundWarning]:
     """Refuse columns that are the outcome in another form, and warn of those cut from it."""
-    if missing is not None:
-        known = np.flatnonzero(~missing)
-        if len(known) < 2:
+    outcomes, design = experiment.outcomes, replace(experiment.design, constraint=None)
+    if experiment.known is not None:
+        if len(known := np.flatnonzero(experiment.known)) < 2:
             return []
         design = replace(design, constraint=None)  # Only the strata and clusters are used.
         covariates, outcomes, design = covariates.among(known), outcomes[known], design.among(known)
@@ -76,20 +72,11 @@ def _outcome_warnings(
             continue
         if design.cluster is not None and _has_the_cluster_means(column, outcomes, design):
             _refuse([column.name], "each cluster's mean of the outcome, Y")
-        if _steps(column.values[:_FIRST_LOOK], outcomes[:_FIRST_LOOK]) is None:
+        if len(outcomes) < CERTAIN or (steps := monotone_steps(column.values, outcomes)) is None:
             continue
-        if (found := _steps(column.values, outcomes)) is None or len(outcomes) < _ENOUGH_ROWS:
-            continue
-        rises, moves = found
-        if len(moves) and moves.all():
+        if steps[1].all():
             _refuse([column.name], "the outcome, Y")
-        # Groups that differ widely may not overlap either, but they leave a wide gap in Y.
-        if moves.any() and rises[moves].min() <= 5 * np.median(rises):
-            smaller = min(
-                np.sum(column.values > column.values.min()),
-                np.sum(column.values < column.values.max()),
-            )
-            cut += [column.name] * bool(smaller >= _ENOUGH_ROWS / 2)
+        cut += [column.name] * is_cut_from(column.values, outcomes)
     if not cut:
         return []
     return [
@@ -100,31 +87,17 @@ def _outcome_warnings(
     ]
 
 
-def _imbalance_warnings(covariates: Covariates, design: Assignment) -> list[BoundWarning]:
-    """Warn of columns on which the arms differ more than the lottery allows.
-
-    The limit is Bernstein's, with the lottery's own variance, so rare categories do not trip it.
-    """
-    log_odds = np.log(2 * sum(column.width for column in covariates.columns) / FALSE_ALARMS)
-    stratum = design.to_clusters(np.arange(design.n_strata))
-    chance, sizes = design.chance, design.to_clusters(design.sizes)
-    spread = chance * (1 - chance) * sizes / np.maximum(sizes - 1, 1)
-    jump = np.maximum(chance, 1 - chance) * (spread > 0)
-
-    uneven = []
-    for column in covariates.columns:
-        totals = totals_of(column, design)
-        rounding = 1e-9 * np.abs(totals).max() * np.sqrt(len(totals))
-        totals = _centred(totals, stratum)
-        third = (jump[:, None] * np.abs(totals)).max(axis=0) * log_odds / 3
-        limit = third + np.sqrt(third**2 + 2 * log_odds * spread @ totals**2)
-        if np.any(np.abs((design.assigned - chance) @ totals) > limit + rounding):
-            uneven.append(column.name)
+def _balance_warnings(covariates: Covariates, design: Assignment) -> list[BoundWarning]:
+    """Warn of columns on which the arms differ more than the design allows."""
+    level = FALSE_ALARM / sum(column.width for column in covariates.columns)
+    uneven = [
+        c.name for c in covariates.columns if imbalance(design, totals_of(c, design), level).any()
+    ]
     if not uneven:
         return []
     return [
         BoundWarning(
-            f"The arms differ far more than the lottery allows on the covariates "
+            f"The arms differ far more than the design allows on the covariates "
             f"{show_some(uneven)}. They were probably measured after treatment, or the strata and "
             f"clusters are not as declared. Either makes the bound invalid. {_ADVICE}"
         )
@@ -140,17 +113,6 @@ def _refuse(names: list[Any], what: str) -> NoReturn:
     )
 
 
-def _indicators(codes: IntArray, n_levels: int = 0) -> csr_array:
-    shape = len(codes), n_levels or int(codes.max()) + 1
-    return csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)), shape=shape)
-
-
-def _centred(table: FloatArray, stratum: IntArray) -> FloatArray:
-    if not stratum.any():
-        return table - table.mean(axis=0)
-    return table - (_indicators(stratum).T @ table / np.bincount(stratum)[:, None])[stratum]
-
-
 def _explained(
     covariates: Covariates, target: Array, design: Assignment
 ) -> tuple[float, int, list[Any]]:
@@ -161,11 +123,12 @@ def _explained(
     table = np.array([target, *(column.values for column in numbers)], dtype=float).T
     table -= table.mean(axis=0)
     scale = np.einsum("ij,ij->j", table, table)
-    table = _centred(table, stratum)
+    if design.stratum is not None:
+        table -= (indicators(stratum).T @ table / np.bincount(stratum)[:, None])[stratum]
     gram = table.T @ table
     if categories:
-        levels = csr_array(hstack([_indicators(c.values, c.n_levels) for c in categories]))
-        counts = _indicators(stratum).T @ levels
+        levels = csr_array(hstack([indicators(c.values, c.n_levels) for c in categories]))
+        counts = indicators(stratum).T @ levels
         means = csr_array(counts.multiply(1 / np.bincount(stratum)[:, None]))
         cross = levels.T @ table
         gram = np.block(
@@ -193,12 +156,3 @@ def _has_the_cluster_means(column: Column, outcomes: Array, design: Assignment) 
     ours, theirs = ours - ours.mean(), theirs - theirs.mean()
     varies = theirs @ theirs > 1e-12 * outcomes.var() and len(sizes) > 3
     return bool(varies and (ours @ theirs) ** 2 > _EXACT * (ours @ ours) * (theirs @ theirs))
-
-
-def _steps(values: Array, outcomes: Array) -> tuple[FloatArray, BoolArray] | None:
-    """If ``values`` are a monotone function of the outcome: each rise in it, and if they move."""
-    order = np.argsort(outcomes)
-    rises, changes = np.diff(outcomes[order].astype(float)), np.diff(values[order])
-    if changes[rises == 0].any() or ((changes > 0).any() and (changes < 0).any()):
-        return None
-    return rises[rises > 0], changes[rises > 0] != 0

@@ -14,6 +14,7 @@ from ..exceptions import BoundWarning
 from ..network import Network, restricted
 from ..tables.columns import check_same_index, index_of
 from ..tables.numbering import Labels
+from ..tables.numbers import read_numbers
 from .assignment import read_assignment
 from .covariates import Covariates, read_covariates
 from .graph import read_graph
@@ -44,11 +45,14 @@ class Experiment:
     warnings: tuple[BoundWarning, ...] = ()
     """What the readers found ambiguous. `diagnostics.diagnose` returns these with its own."""
     subgroup: BoolArray | None = None
-    """The units that the claim is about, unless it is about all."""
+    """The units that the claim is about, unless it is about all. As read, the others have an
+    outcome of 0, which is not missing."""
     given: frozenset[str] = frozenset()
     """The names of the optional arguments that were passed, whether or not they were read."""
     given_outcomes: Array | None = None
     """Y as it came, if rounding had put some of it above ``max_outcome``."""
+    all_outcomes: Array | None = None
+    """Y as it came, unchecked outside the subgroup, if there is one. For diagnostics alone."""
     missing_policy: str = "raise"
     """What the bounds do about missing outcomes: "raise", "worst" or "unaffected"."""
     index: Any = None
@@ -70,6 +74,13 @@ class Experiment:
     @property
     def n_missing(self) -> int:
         return 0 if self.missing is None else int(np.count_nonzero(self.missing))
+
+    @property
+    def known(self) -> BoolArray | None:
+        """The units of the claim whose outcome was observed, unless that is everybody."""
+        if self.missing is None:
+            return self.subgroup
+        return ~self.missing if self.subgroup is None else self.subgroup & ~self.missing
 
     @cached_property
     def observed_total(self) -> float:
@@ -150,15 +161,19 @@ def read_experiment(
     treated = read_treatment(X)
     n_units = len(treated)
     subgroup = read_subgroup(subgroup, n_units)
-    given, unobserved = read_outcomes(Y, n_units, binary=binary, allows_missing=missing != "raise")
+    numbers = read_numbers("Y", Y, n_units)
+    given, unobserved = read_outcomes(
+        Y, numbers, subgroup, binary=binary, allows_missing=missing != "raise"
+    )
     outcomes = given
     if max_outcome is not None:
-        max_outcome, outcomes = read_max_outcome(max_outcome, given, Y)
+        max_outcome, outcomes = read_max_outcome(max_outcome, given, Y, subgroup)
     elif needs_max_outcome:
         raise ValueError(
             "max_outcome is required for this effect and counterfactual: the outcomes that were "
             "not observed may be above Y, so they need a cap. Pass fit(..., max_outcome=) with "
-            "the most that an outcome could be, as one number or one per unit."
+            "the most that an outcome could be, as one number or one per unit. "
+            "PermutationBound needs no cap."
         )
     index = index_of(Y) if index_of(X) is None else index_of(X)
     assignment, blocks, groups = read_assignment(
@@ -180,6 +195,7 @@ def read_experiment(
         tuple(warnings),
         subgroup,
         given_outcomes=None if outcomes is given else given,
+        all_outcomes=None if subgroup is None else numbers,
         missing_policy=missing,
         index=next((i for i in map(index_of, columns.values()) if i is not None), None),
         strata=blocks,

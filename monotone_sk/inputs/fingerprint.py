@@ -12,9 +12,10 @@ import numpy as np
 from .._typing import Array, BoolArray
 from ..tables.numbers import read_numbers
 from .experiment import Experiment, total_of
-from .values import read_treatment, split_missing, view_amounts
+from .values import read_treatment, split_missing, view_amounts, within
 
 _MOST_SAMPLED = 8192
+"""Hashing every row would take longer than the fastest fits do."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Fingerprint:
     """The total of Y as it came, if rounding had put some of it above its cap."""
     given: frozenset[str] = frozenset()
     """The names of the optional arguments of ``fit`` that were passed."""
+    subgroup: bytes | None = None
+    """The subgroup, a bit for each unit. The outcomes outside it are not compared."""
 
     @classmethod
     def of(cls, experiment: Experiment) -> Fingerprint:
@@ -46,6 +49,7 @@ class Fingerprint:
             experiment.n_missing,
             None if given is None else total_of(given),
             experiment.given,
+            None if experiment.subgroup is None else np.packbits(experiment.subgroup).tobytes(),
         )
 
     def matches(self, X: Any, Y: Any) -> bool:
@@ -53,7 +57,11 @@ class Fingerprint:
         treated = read_treatment(X)
         if len(treated) != self.n_units or np.count_nonzero(treated) != self.n_treated:
             return False
-        values, missing = split_missing(read_numbers("Y", Y, self.n_units))
+        values = read_numbers("Y", Y, self.n_units)
+        if self.subgroup is not None:
+            bits = np.unpackbits(np.frombuffer(self.subgroup, np.uint8), count=self.n_units)
+            values = within(bits.view(bool), values)
+        values, missing = split_missing(values)
         if (0 if missing is None else np.count_nonzero(missing)) != self.n_missing:
             return False
         outcomes = view_amounts("Y", values, self.n_units)

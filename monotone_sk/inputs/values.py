@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray
-from ..tables.columns import locate, refuse_missing
+from ..tables.columns import locate, read_column, refuse_missing
 from ..tables.missing import find_missing
 from ..tables.numbers import read_numbers
 from ..tables.wording import show, show_some
@@ -56,12 +56,13 @@ def read_subgroup(subgroup: Any, n_units: int) -> BoolArray | None:
     """Whether the claim covers each unit, or None if it covers all."""
     if subgroup is None:
         return None
-    values = read_numbers("subgroup", subgroup, n_units)
-    if (members := _as_binary(values)) is None:
-        refuse_missing("subgroup", subgroup, find_missing(values))
+    values = read_column("subgroup", subgroup, n_units)
+    refuse_missing("subgroup", subgroup, find_missing(values))
+    if not ((members := values == 1) | (values == 0)).all():
         raise ValueError(
             "subgroup must be True or False for each unit, but its values are "
-            f"{show_some(np.unique(values), 8)}. Pass a comparison, such as table['age'] >= 65."
+            f"{show_some(list(dict.fromkeys(values)), 8)}. Pass a comparison, such as "
+            "table['age'] >= 65."
         )
     if not members.any():
         raise ValueError(
@@ -71,10 +72,10 @@ def read_subgroup(subgroup: Any, n_units: int) -> BoolArray | None:
 
 
 def read_outcomes(
-    Y: Any, n_units: int, *, binary: bool, allows_missing: bool
+    Y: Any, values: Array, subgroup: BoolArray | None, *, binary: bool, allows_missing: bool
 ) -> tuple[Array, BoolArray | None]:
-    """The outcomes, with 0 where one is missing, and those places if there are any."""
-    values, missing = read_numbers("Y", Y, n_units), None
+    """Y's ``values``, with 0 outside the subgroup and where one is missing; and where one is."""
+    values, missing = within(subgroup, values), None
     if allows_missing:
         values, missing = split_missing(values)
     if not binary:
@@ -84,6 +85,11 @@ def read_outcomes(
     if outcomes is None:
         _refuse_as_binary(Y, values, missing)
     return outcomes, missing
+
+
+def within(subgroup: BoolArray | None, values: Array) -> Array:
+    """The numbers, with 0 outside the subgroup."""
+    return values if subgroup is None else np.where(subgroup, values, values.dtype.type(0))
 
 
 def split_missing(values: Array) -> tuple[Array, BoolArray | None]:
@@ -111,8 +117,8 @@ def _refuse_as_binary(Y: Any, values: Array, missing: BoolArray | None) -> NoRet
         f"Y must be 0/1 for this bound, but its values are {show_some(levels, 8)}; it is "
         f"{'negative' if levels[0] < 0 else 'neither'} "
         f"{locate(Y, values < 0 if levels[0] < 0 else other)}. {advice}If every value is a real "
-        "count or amount, use MartingaleBound(clip=) with the most that one should count for, "
-        "MartingaleBound with fit(..., max_outcome=), or TTestBound."
+        "count or amount, use PermutationBound, which needs no cap; MartingaleBound(clip=) with "
+        "the most that one should count for, or with fit(..., max_outcome=); or TTestBound."
     )
 
 
@@ -132,7 +138,9 @@ def _widened(values: Array) -> Array:
     return values.astype(np.float64 if values.dtype.kind == "f" else np.int64, copy=False)
 
 
-def read_max_outcome(max_outcome: Any, outcomes: Array, Y: Any) -> tuple[FloatArray, Array]:
+def read_max_outcome(
+    max_outcome: Any, outcomes: Array, Y: Any, subgroup: BoolArray | None
+) -> tuple[FloatArray, Array]:
     """The cap, as a 0-d array or one value per unit, and the outcomes, none of them above it.
 
     Where a short float alone parts an outcome from its cap, both take the more precise value.
@@ -140,13 +148,16 @@ def read_max_outcome(max_outcome: Any, outcomes: Array, Y: Any) -> tuple[FloatAr
     if np.isscalar(max_outcome) or getattr(max_outcome, "ndim", None) == 0:
         given = view_amounts("max_outcome", np.reshape(max_outcome, 1), None).reshape(())
     else:
-        given = view_amounts("max_outcome", max_outcome, len(outcomes))
+        given = read_numbers("max_outcome", max_outcome, len(outcomes))
+        if subgroup is not None:
+            given = np.where(subgroup, given, np.fmax.reduce(given[subgroup]))
+        _check_amounts("max_outcome", max_outcome, given)
     caps = given.astype(np.float64, copy=False)
     if outcomes.dtype == bool:
         if np.any(caps != 1):
             raise ValueError(
                 f"max_outcome has {show_some(np.unique(given[caps != 1]))}, but this bound is for "
-                "0/1 outcomes, whose cap is 1. Leave max_outcome out, or use TTestBound."
+                "0/1 outcomes, whose cap is 1. Leave max_outcome out, or use PermutationBound."
             )
         return caps, outcomes
     if not (above := outcomes > caps).any():
