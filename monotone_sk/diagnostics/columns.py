@@ -2,43 +2,69 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
+from .._typing import Array, IntArray
 from ..exceptions import BoundWarning
 from ..inputs.assignment import AS_CHANCES, are_fractions
 from ..inputs.experiment import Experiment
 from ..inputs.values import CODE_ADVICE
 from ..tables.wording import show_some
 
-_GAP_CODES = sorted(
-    int(code)
-    for n in range(1, 9)
-    for code in ("7" * n + "7", "8" * n + "8", "9" * n + "7", "9" * n + "8", "9" * n + "9")
-)
-"""What surveys write for "missing", "refused" and "don't know": 77, 88, 97 to 99, and longer."""
+_FAR = 3
+_MOST_CODES = 27
+"""Stata has the most: "." and ".a" to ".z"."""
+_SPELLED_AS_CODE = re.compile(r"7{2,}|8{2,}|9+[789]")
 
 
 def code_warnings(experiment: Experiment) -> list[BoundWarning]:
-    """Warn if the largest amount is a code such as 99, far above all the others."""
+    """Warn of values that repeat, far above all the others, as codes for "missing" do.
+
+    ``max_outcome`` declares them real. A ``clip`` does not, since a clipped code still counts.
+    """
     outcomes = experiment.outcomes
-    if outcomes.dtype == bool or experiment.max_outcome is not None:
+    if (
+        outcomes.dtype == bool
+        or experiment.max_outcome is not None
+        or (top := outcomes.max()) < _FAR
+    ):
         return []
-    top = outcomes.max()
-    if top not in _GAP_CODES:
+    # A sample settles most tables, and says how high a code would have to be.
+    levels = np.unique(np.r_[outcomes[:: len(outcomes) // 4096 + 1], top])[-_MOST_CODES - 1 :]
+    if len(levels) > 5 and np.all(levels[1:] <= 2 * np.where(levels > 0, levels, 1)[:-1]):
         return []
-    for rows in (outcomes[:1024], outcomes):  # The first rows settle most tables, and cost little.
-        far = rows >= top / 3
-        if not np.isin(rows[far], _GAP_CODES).all():
-            return []
-    if not outcomes.any(where=~far):
+    floor = levels[0] if len(levels) > _MOST_CODES else 0
+    levels, counts = np.unique(outcomes[outcomes >= floor], return_counts=True)
+    if not (n_codes := _count_codes(levels, counts, experiment)):
         return []
+    codes = [int(code) if code % 1 == 0 else code for code in levels[-n_codes:]]
     return [
         BoundWarning(
-            f"Y is {top:g} in {np.count_nonzero(outcomes == top):,} row(s), far above its other "
-            f"values, like a code and not an amount. The bound may then be too large. "
+            f"Y is {show_some(codes)} in {counts[-n_codes:].sum():,} row(s), far above "
+            f"its other values, like a code and not an amount. The bound may then be too large. "
             f"{CODE_ADVICE}. If the amounts are real, say so with max_outcome=."
         )
     ]
+
+
+def _count_codes(levels: Array, counts: IntArray, experiment: Experiment) -> int:
+    """How many of the highest levels are codes. The more they are, the farther they must lie."""
+    for n in range(min(_MOST_CODES, int(np.count_nonzero(levels)) - 1), 0, -1):
+        codes, highest_amount = levels[-n:], levels[-n - 1]
+        # 99 and its kind need not repeat.
+        spelled = all(_SPELLED_AS_CODE.fullmatch(f"{code:.16g}") for code in codes)
+        if spelled and highest_amount < min(codes[0] / 2, codes[-1] / _FAR):
+            return n
+        far = codes[0] >= (_FAR + n - 1) * highest_amount
+        if far and counts[-n:].sum() >= 2 * n and len(levels) - n > 1:
+            amounts = experiment.outcomes < codes[0]
+            amounts &= True if experiment.known is None else experiment.known
+            # A whole arm that lies far above the other is a large effect.
+            if experiment.treated[amounts].any() and not experiment.treated[amounts].all():
+                return n
+    return 0
 
 
 def label_warnings(experiment: Experiment) -> list[BoundWarning]:

@@ -292,7 +292,8 @@ def test_a_graph_that_a_pipeline_put_out_of_step():
 def test_other_codes_among_amounts(codes):
     coded = VISITS.mask(LOST, pd.Series(np.resize(codes, len(VISITS)), VISITS.index))
     assert about(TTestBound().fit(X, coded), "like a code")
-    assert not about(TTestBound().fit(X, VISITS.mask(LOST, max(codes) - 5)), "like a code")
+    assert about(TTestBound().fit(X, VISITS.mask(UNIT == 0, max(codes))), "like a code")
+    assert not about(TTestBound().fit(X, VISITS.mask(UNIT == 0, max(codes) - 5)), "like a code")
 
 
 @pytest.mark.parametrize("row", [0, 2000])

@@ -1,0 +1,60 @@
+"""Codes for "missing" among amounts."""
+
+import numpy as np
+import pytest
+
+from monotone_sk import MartingaleBound
+from monotone_sk.diagnostics.columns import code_warnings
+from monotone_sk.inputs.experiment import read_experiment
+
+from ..inputs.trial import about
+
+RNG = np.random.default_rng(0)
+N = 20_000
+X = RNG.permutation(N) < N / 2
+AMOUNTS = {
+    "counts": RNG.poisson(3, N),
+    "0/1": RNG.integers(2, size=N),
+    "rare": 1.0 * (np.arange(N) == 7),
+    "money": RNG.gamma(2, 40, N).round(2),
+}
+
+
+def warned(Y, **data):
+    return str(code_warnings(read_experiment(X, Y, binary=False, **data)) or "")
+
+
+@pytest.mark.parametrize("amounts", AMOUNTS.values(), ids=AMOUNTS)
+@pytest.mark.parametrize(
+    "codes", [[32741], [2147483621], [9999.99], [32741, 2147483621], range(32741, 32768), [65535]]
+)
+def test_values_that_repeat_far_above_the_rest(amounts, codes):
+    Y = amounts.astype(float)
+    Y[101:161] = np.resize(codes, 60)
+    assert f"Y is {codes[0]}" in warned(Y)
+    assert "in 60 row" in warned(Y)
+    assert not warned(amounts)
+
+
+def test_a_code_under_a_lone_outlier_or_of_one_digit():
+    assert warned(np.r_[1e9, [32741] * 5, AMOUNTS["counts"][6:]])
+    assert "Y is 8, 9 in 4" in warned(np.r_[8, 8, 9, 9, AMOUNTS["0/1"][4:]])
+    assert "Y is 999 in 1" in warned(np.r_[999, np.arange(N - 1) % 100])
+
+
+def test_real_amounts_are_quiet():
+    skewed = RNG.lognormal(3, 2, N)
+    for Y in [
+        skewed,
+        np.minimum(skewed, 500),  # top-coded
+        RNG.choice([0, 5, 10, 20, 50, 100, 250], N),
+        AMOUNTS["counts"] + 4000 * X,
+        10 + 90 * AMOUNTS["0/1"],
+    ]:
+        assert not warned(Y)
+
+
+def test_a_cap_declares_them_real_and_a_clip_does_not():
+    X, Y = np.arange(100) % 2, np.r_[[32741] * 4, np.arange(96) % 7]
+    assert about(MartingaleBound(clip=6).fit(X, Y), "like a code")
+    assert not MartingaleBound(clip=6).fit(X, Y, max_outcome=40_000).warnings_
