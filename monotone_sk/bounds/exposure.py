@@ -159,7 +159,7 @@ def _variance_warnings(exposure: Exposure, calibration: str) -> list[BoundWarnin
         # Its variance is close up to a share of about 0.3, and at any share of a neighbourhood
         # that lies in one stratum with one treated.
         straddles = np.diff(exposure.counts.indptr) > 1
-        most, share = 0.3, np.where(straddles, share, exposure.stratum_share(min_winners=2))
+        most, share = 0.3, np.where(straddles, share, exposure.stratum_share(min_treated=2))
     variance = exposure.chance * (1 - exposure.chance)
     if variance[share > most].sum() <= 0.1 * variance.sum():
         return []

@@ -72,7 +72,7 @@ def test_chances_are_exact_and_the_chebyshev_variance_is_never_too_small(kind):
 
 
 @pytest.mark.parametrize("kind", [None, *cases.DESIGNS])
-def test_outcomes_that_treatment_caused_never_lower_the_threshold_of_the_truth(kind):
+def test_the_attributable_effect_never_lowers_the_threshold_of_the_truth(kind):
     rng = np.random.default_rng(3)
     for _ in range(60):
         X, Y, _, hops, design = cases.network_experiment(rng, kind)

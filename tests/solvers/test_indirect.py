@@ -1,4 +1,4 @@
-"""The limit on the reference arm's share, against the exact quantile over every lottery."""
+"""The limit on the reference arm's share, against the exact quantile over all assignments."""
 
 from itertools import combinations
 
@@ -17,15 +17,15 @@ from ..oracles.indirect import DESIGNS, lotteries, upper_quantile
 @pytest.mark.parametrize("declared", DESIGNS.values(), ids=DESIGNS)
 def test_the_share_passes_its_limit_at_most_alpha_of_the_time(declared, swapped):
     rng = np.random.default_rng(0)
-    draws = [(X, chance) for X, chance in lotteries(**declared) if 0 < X.sum() < 12]
-    designs = [read_experiment(X, X, **declared).design for X, _ in draws]
+    assignments = [(X, chance) for X, chance in lotteries(**declared) if 0 < X.sum() < 12]
+    designs = [read_experiment(X, X, **declared).design for X, _ in assignments]
     n_useful = 0
     for binary, fullness, alpha in [(1, 0.3, 0.3), (1, 0.9, 0.1), (0, 0.5, 0.45), (0, 0.9, 0.2)]:
         sizes = np.ones(12) if binary else rng.choice([0.5, 3, 3, 4], 12)
         theta = sizes * (rng.random(12) < fullness)
         heights = np.maximum(theta, sizes * (rng.random(12) < 0.5))
         limits, error = {}, 0
-        for design, (X, chance) in zip(designs, draws, strict=True):
+        for design, (X, chance) in zip(designs, assignments, strict=True):
             key = tuple(design.n_assigned)
             if key not in limits:
                 oriented = design.swapped() if swapped else design
@@ -38,7 +38,7 @@ def test_the_share_passes_its_limit_at_most_alpha_of_the_time(declared, swapped)
 
 
 @pytest.mark.parametrize("alpha", [0.01, 0.13, 0.4])
-def test_one_lottery_has_the_exact_quantile(alpha):
+def test_complete_randomization_has_the_exact_quantile(alpha):
     design = Assignment.complete(np.arange(11) < 5)
     for total in range(12):
         shares = [np.sum(np.array(arm) < total) for arm in combinations(range(11), 6)]
@@ -55,7 +55,7 @@ def test_amounts_cost_little_more_than_the_exact_quantile_even_when_nearly_full(
     assert exact <= limit <= mean + 2 * (exact - mean)
 
 
-def test_coin_flips_are_taken_given_their_counts_only_if_many_share_a_chance():
+def test_bernoulli_assignment_is_taken_given_its_counts_only_if_many_share_a_chance():
     X = np.random.default_rng(0).random(2000) < 0.3
 
     def limit(chances):

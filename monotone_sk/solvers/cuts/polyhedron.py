@@ -1,7 +1,7 @@
 """The polyhedron P_Λ, and the grid search for the largest Σθ that it lets the test accept.
 
-Coordinates are the count k = Σθ, the excess T and the variance V. For one lottery they are the
-paper's (m₁, m₂, m₃), rescaled. Where k leaves out hidden units, T tells what they can add to Σθ.
+Coordinates are the count k = Σθ, the excess T and the variance V. They generalize the paper's
+(m₁, m₂, m₃), rescaled. Where k leaves out hidden units, T tells what they can add to Σθ.
 """
 
 from __future__ import annotations

@@ -77,7 +77,7 @@ class ExposureStatistic(Statistic):
         counts = np.linspace(0, max(len(self.a), 1), _KNOTS)
         assigning = [np.max(ones - count / self.n_units * units, initial=0) for count in counts]
 
-        # In a lottery it takes the place of another, whose neighbours may all have θ = 0. That
+        # With fixed counts it displaces another, whose neighbours may all have θ = 0. That
         # part skews the safe way but widens the lattice, so its mean by variance is enough.
         weights = design.to_clusters(design.share * (1 - design.share)) * units**2
         displaced = weights @ units / max(weights.sum(), 1e-300)

@@ -65,10 +65,10 @@ class Exposure:
         part.random = self.random[units]
         return part
 
-    def stratum_share(self, min_winners: int = 1) -> FloatArray:
+    def stratum_share(self, min_treated: int = 1) -> FloatArray:
         """The largest share of one stratum's clusters that each neighbourhood holds."""
         design, counts = self.design, self.counts
-        counted = design.informative & (design.n_assigned >= min_winners)
+        counted = design.informative & (design.n_assigned >= min_treated)
         share = counts.data * (counted / design.sizes)[counts.indices]
         return np.maximum.reduceat(share, counts.indptr[:-1]) * self.random
 
@@ -81,7 +81,7 @@ class Exposure:
         return pool_columns(clusters, self.design.stratum, self.design.n_strata)
 
     def log_miss(self, stratum: IntArray, n: Array, fewer: int = 0) -> FloatArray:
-        """The log chance that a stratum's lottery, with ``fewer`` winners, misses n clusters."""
+        """The log chance that n clusters of a stratum are untreated, with ``fewer`` treated."""
         N = self.design.sizes[stratum]
         spare = N - np.maximum(self.design.n_assigned[stratum] - fewer, 0)
         n, log_factorial = n.astype(np.intp), self._log_factorial
@@ -112,11 +112,11 @@ def covariance(
     if calibration == "chebyshev":
         blocks = _poincare_blocks(exposure, shared, columns)
     else:
-        coin_flips = _CoinFlips(exposure, shared, rescale=calibration == "corrected")
+        bernoulli = _BernoulliCovariance(exposure, shared, rescale=calibration == "corrected")
         n_terms = np.sum(np.diff(columns.indptr) ** 2.0)
         if merged is None and n_terms <= MOST_SHARED_TO_SPLIT * n_pairs:
-            return coin_flips.split(columns, free, check)
-        blocks = coin_flips.blocks(columns)
+            return bernoulli.split(columns, free, check)
+        blocks = bernoulli.blocks(columns)
     if merged is not None:
         return _spread(blocks, kind, free, check)
     if BYTES_PER_PAIR * n_pairs > 1e8 * min(max_memory_gb, 1):
@@ -186,11 +186,11 @@ def _among(rows: csr_array, free: BoolArray, number: IntArray) -> csr_array:
     return as_rows(rows.data[kept], number[rows.indices[kept]], indptr, int(number[-1]) + 1)
 
 
-class _CoinFlips:
+class _BernoulliCovariance:
     """V_ij = s_i·s_j·(Π 1/(1 − f) − 1), the product running over the clusters that i and j share.
 
     s is π, or with ``rescale`` the value that makes V_ii the exact variance of Z_i, over 1 less
-    the `Exposure.stratum_share`. In a lottery, a winner outside one neighbourhood is more likely
+    the `Exposure.stratum_share`. With fixed counts, one treated outside a neighbourhood is likelier
     to be inside another, and that raises the variance where c changes sign.
     """
 
@@ -253,7 +253,7 @@ class _CoinFlips:
 
 
 def _poincare_blocks(exposure: Exposure, shared: csr_array, columns: csr_array) -> Blocks:
-    """V_ij = Σ_s f_s·o_ijs·P(Z_i = Z_j = 1, with one winner fewer in stratum s).
+    """V_ij = Σ_s f_s·o_ijs·P(Z_i = Z_j = 1, with one treated cluster fewer in stratum s).
 
     o_ijs counts the clusters of stratum s that i and j share. V minus the true covariance is
     positive semi-definite.

@@ -1,7 +1,7 @@
-"""Invert the exact test of W_basic in one lottery (the paper's Appendix B).
+"""Invert the exact test of W_basic under complete randomization (the paper's Appendix B).
 
 Of N units, n form the reference sample, and at most c of those have θ = 1. A total K = Σθ is
-accepted when P(C ≤ c) > α, where C is the number of ones among n units drawn from N with K ones.
+accepted when P(C ≤ c) > α, where C is the number of ones among n units sampled from N with K ones.
 That probability falls as K grows, so the largest accepted K is found by bisection.
 """
 

@@ -1,4 +1,4 @@
-"""Invert the test of W_basic when each stratum is a lottery of its own.
+"""Invert the test of W_basic under complete randomization within strata.
 
 Stratum s has N_s units, n_s of them in the reference sample, and K_s ones in θ. C, the number of
 ones in all reference samples, is a sum of independent hypergeometrics, and so of independent
@@ -17,7 +17,6 @@ from scipy.stats import binom
 
 from ..._typing import FloatArray, IntArray
 from ..bentkus import bentkus_threshold
-from .bernoulli_sum import normal_error
 from .complete import MAX_EXACT_TERMS, exceeds, largest_accepted, largest_total
 
 _TOLERANCE = 1e-8
@@ -77,17 +76,17 @@ def _largest_split(
 def _pairs_accept(K: int, n_splittable: int, c: int, alpha: float) -> bool:
     """The exact sign test, at the split of K with the most discordant pairs.
 
-    Every split has mean K/2. Where that is above c + ½, each further fair coin raises the lower
+    Every split has mean K/2. Where that is above c + ½, each further such pair raises the lower
     tail; where it is not, the tail is at least ½ for any split.
     """
     doubles = max(K - n_splittable, 0)
-    coins, heads = K - 2 * doubles, c - doubles
+    n, k = K - 2 * doubles, c - doubles
 
     def exact() -> Fraction:
-        return Fraction(sum(comb(coins, j) for j in range(heads + 1)), 2**coins)
+        return Fraction(sum(comb(n, j) for j in range(k + 1)), 2**n)
 
-    p_value = float(binom.cdf(heads, coins, 0.5))
-    return exceeds(p_value, alpha, _TOLERANCE, exact if coins <= MAX_EXACT_TERMS else None)
+    p_value = float(binom.cdf(k, n, 0.5))
+    return exceeds(p_value, alpha, _TOLERANCE, exact if n <= MAX_EXACT_TERMS else None)
 
 
 class _Splits:
@@ -171,6 +170,16 @@ class _Splits:
         if shortfall <= 0.5 or least < 1:
             return True
         return ndtr((0.5 - shortfall) / np.sqrt(most)) + normal_error(least) >= level
+
+
+def normal_error(variance: float) -> float:
+    """The most that |P(C ≤ c) − Φ((c + ½ − μ)/σ)| can be, if σ² is at least ``variance``.
+
+    For 0 < t < π and u = sin²(t/2), the characteristic function φ of any centred Bernoulli sum has
+    (1 − u)^(2σ²) ≤ |φ(t)| ≤ exp(−2σ²u) and |arg φ(t)| ≤ σ²·(4·tan(t/2) − 2t). The inversion formula
+    then bounds the error by an integral in σ alone. This lies above it; the tests compute it.
+    """
+    return 0.067 / variance**0.5 + 0.14 / variance if variance >= 1 else 1.0
 
 
 def _cheapest(prices: FloatArray, stocks: FloatArray, amount: float) -> float:

@@ -1,18 +1,18 @@
 """An upper limit on the reference arm's share of Σθ, given an upper limit U on Σθ.
 
-Draw j holds a total tⱼ of θ, and falls in the reference arm (Rⱼ = 1) with chance rⱼ. The true t is
+Cluster j holds a total tⱼ of θ, and is in the reference arm (Rⱼ = 1) with chance rⱼ. The true t is
 fixed, so ΣRⱼtⱼ passes its upper α quantile with a chance of at most α. This module bounds that
 quantile over all t with 0 ≤ tⱼ ≤ hⱼ and Σtⱼ ≤ U. The heights h and U may come from the data: all
 that matters is that the true t obeys them.
 
-For 0/1 outcomes in one lottery over units, the quantile is hypergeometric. Otherwise, the Rⱼ are
-negatively associated, so for λ > 0
+For 0/1 outcomes and complete randomization of units, the quantile is hypergeometric. Otherwise, the
+Rⱼ are negatively associated, so for λ > 0
 
     log E exp(λΣRⱼtⱼ) ≤ Σ fⱼ(tⱼ),    fⱼ(t) = λrⱼc + log(1 − rⱼ + rⱼ·exp(λ(t − c))),
 
 with c = 0. Each fⱼ is convex and lies under its chord, so the worst t is a fractional knapsack, and
-Chernoff's bound gives the limit. A lottery fixes ΣRⱼ in each stratum, so c may also be the
-stratum's greatest height, which is tighter where θ is nearly full. No c in between will do:
+Chernoff's bound gives the limit. Complete randomization fixes ΣRⱼ in each stratum, so c may also be
+the stratum's greatest height, which is tighter where θ is nearly full. No c in between will do:
 negative association needs all tⱼ − c to have one sign.
 """
 
@@ -31,27 +31,27 @@ from ..hypergeometric.complete import largest_accepted
 
 _LOG_RATE_RANGE = (-14.0, 6.0)
 """Of λ, with the greatest height as the unit. Every λ is valid."""
-_DRAWS_PER_CHANCE = 100
+_CLUSTERS_PER_CHANCE = 100
 _ROUNDING = 1e-9
 
 
 def largest_share(
     heights: FloatArray, total: float, design: Assignment, alpha: float, binary: bool
 ) -> float:
-    """The limit for the unassigned draws of ``design``. It is a whole number if ``binary``."""
+    """The limit for the unassigned clusters of ``design``. It is a whole number if ``binary``."""
     total = min(total, float(heights.sum()))
     if total <= 0:
         return 0
     design = _given_the_counts(design)
-    lottery = design.probabilities is None
-    if binary and lottery and design.cluster is None and design.stratum is None:
+    complete = design.probabilities is None
+    if binary and complete and design.cluster is None and design.stratum is None:
         n_reference = design.n_clusters - int(design.n_assigned[0])
         return _hypergeometric_quantile(design.n_clusters, math.floor(total), n_reference, alpha)
 
     scale = float(heights.max())
     heights, chance = heights / scale, 1 - design.chance
     shifts = [np.zeros(design.n_clusters)]
-    if lottery:
+    if complete:
         tallest = np.zeros(design.n_strata)
         np.maximum.at(tallest, design.to_clusters(np.arange(design.n_strata)), heights)
         shifts.append(design.to_clusters(tallest))
@@ -61,11 +61,11 @@ def largest_share(
 
 
 def _given_the_counts(design: Assignment) -> Assignment:
-    """Coin flips that share a chance are a lottery, given how many won. Use that if many share."""
+    """Given its counts, Bernoulli assignment is complete within each chance, if many share it."""
     if design.probabilities is None:
         return design
     chances, stratum, sizes = np.unique(design.chance, return_inverse=True, return_counts=True)
-    if len(chances) > max(1, design.n_clusters // _DRAWS_PER_CHANCE):
+    if len(chances) > max(1, design.n_clusters // _CLUSTERS_PER_CHANCE):
         return design
     return replace(
         design,

@@ -1,7 +1,7 @@
 """W_spill under a design, and its calibrations.
 
 Let g = Kθ, summed within clusters. Stratum s has N_s clusters and treats the share f_s. The
-excess is T = Σ (X_c − f_s)·g_c, which is L·(W − EW) in one lottery. Its variance is
+excess is T = Σ (X_c − f_s)·g_c, or L·(W − EW) under complete randomization. Its variance is
 Σ c_s·(q_s − t_s²/N_s), where t_s and q_s are the stratum's sums of g and g², and
 c_s = f_s(1 − f_s)·N_s/(N_s − 1).
 """
@@ -88,12 +88,12 @@ class SpilloverStatistic(Statistic):
         """Hoeffding: sampling without replacement is below sampling with it, in convex order."""
         design = self.design
         if design.stratum is None:
-            draws, per_count = design.n_assigned, 1 / design.n_clusters
+            terms, per_count = design.n_assigned, 1 / design.n_clusters
         else:
-            # Either arm's draws give the excess, and a draw is within B of its stratum's mean.
-            draws, per_count = np.minimum(design.n_assigned, design.sizes - design.n_assigned), 0.0
-        inflation = (draws / (design.sizes * np.where(design.informative, self.c, 1))).max()
-        return Bentkus(alpha, partial(_jump, self.peak, per_count), int(draws.sum()), inflation)
+            # Either arm gives the excess, and a cluster is within B of its stratum's mean.
+            terms, per_count = np.minimum(design.n_assigned, design.sizes - design.n_assigned), 0.0
+        inflation = (terms / (design.sizes * np.where(design.informative, self.c, 1))).max()
+        return Bentkus(alpha, partial(_jump, self.peak, per_count), int(terms.sum()), inflation)
 
     def moment_scales(self) -> FloatArray:
         """(N, L, C), such that m₁ = k/N, m₂ = m₁ + T/L and m₃ = m₁² + V/C."""

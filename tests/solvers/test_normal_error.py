@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import exp1
 from scipy.stats import norm
 
-from monotone_sk.solvers.hypergeometric.bernoulli_sum import normal_error
+from monotone_sk.solvers.hypergeometric.stratified import normal_error
 
 
 def test_it_lies_above_the_integral_that_it_stands_for():
