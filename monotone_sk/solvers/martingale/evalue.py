@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from ..._typing import Array, BoolArray, FloatArray, IntArray
 from .reveal import Reveal
 from .stakes import Bets, stakes
+from .sweep import Sweep
 
 _EPSILON = float(np.finfo(float).eps)
 _CHUNK = 2**14
@@ -47,20 +48,16 @@ class StakeMatrix:
             by_unit = csr_array((change, turn, self.rows.indptr), shape=self.rows.shape)
             return by_unit @ np.ones(by_unit.shape[1]) / self.n_orders
 
-        by_turn = self.rows[order].tocsc()  # Each turn's units are now in order.
-        counts = np.diff(by_turn.indptr)
-        used = np.flatnonzero(counts)
-        first, counts = by_turn.indptr[used], counts[used]
-        base, chance, treated = -centre * self.load[used], self.chance[used], self.treated[used]
-        running = np.cumsum(by_turn.data)
-        running += np.repeat(base - running[first] + by_turn.data[first], counts)
-        running *= rate
-        after = self._losses(running, np.repeat(chance, counts), np.repeat(treated, counts))
-        change = np.diff(after, prepend=0)
-        change[first] = after[first] - self._losses(rate * base, chance, treated)
-        steps = np.empty(len(order))
-        steps[order] = np.bincount(by_turn.indices, change, len(order)) / self.n_orders
-        return steps
+        curved = self._sweep.steps(order, centre, rate)
+        return (curved - rate * self._on_treated) / self.n_orders
+
+    @cached_property
+    def _sweep(self) -> Sweep:
+        return Sweep(self.rows, self.load, self.chance)
+
+    @cached_property
+    def _on_treated(self) -> FloatArray:
+        return self.rows @ self.treated.astype(float)
 
     @cached_property
     def _total_load(self) -> float:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from ..._typing import BoolArray, FloatArray, IntArray
@@ -33,8 +35,10 @@ def invert(criterion: Criterion, box: FeasibleSet) -> tuple[float, BoolArray]:
             order = screen.plane.ranking(cell, cell.high)[0]
         # The λ that did best in the last cell goes first, and often settles this one.
         limit, start = float(np.floor(cell.high)) if box.binary else cell.high, order
-        for index in np.roll(np.arange(len(cell.rates)), -min(favourite, len(cell.rates) - 1)):
-            found, reached = _descend(criterion, box, cell, cell.rates[index], start, bound, limit)
+        indices = np.roll(np.arange(len(cell.rates)), -min(favourite, len(cell.rates) - 1))
+        for tried, index in enumerate(indices):
+            rates = [cell.rates[i] for i in indices[tried:]]
+            found, reached = _descend(criterion, box, cell, rates, start, bound, limit)
             if found < limit:
                 limit, order, favourite = found, reached, int(index)
             if limit <= bound:
@@ -53,30 +57,47 @@ def _descend(
     criterion: Criterion,
     box: FeasibleSet,
     cell: Cell,
-    rate: float,
-    order: IntArray,
+    rates: list[float],
+    start: IntArray,
     floor: float,
     limit: float,
 ) -> tuple[float, IntArray]:
     """Lower the cell's limit by Frank–Wolfe steps toward the plane of least norm.
 
-    Returns the limit, and the order whose prefixes came nearest to it.
+    It uses the first of the ``rates`` that are left to try. Returns the limit, and the order whose
+    prefixes came nearest to it.
     """
-    matrix = criterion.matrix
-    needed = criterion.needed(cell, rate) - matrix.rounding(rate)
-    plane, best_order, reached = None, order, -np.inf
+    matrix, rate = criterion.matrix, rates[0]
+    order = best_order = start
+    plane, reached, ceiling = None, -np.inf, limit
     prices: FloatArray | float = 0.0
+
+    def needed(rate: float) -> float:
+        return criterion.needed(cell, rate) - matrix.rounding(rate)
 
     def settled() -> bool:
         return limit <= floor or limit - reached <= TOLERANCE * max(box.observed - limit, 0)
 
+    @cache
+    def next_rate_empties_cell() -> bool:
+        if len(rates) == 1:
+            return False
+        first_plane = Plane(criterion.steps(cell, rates[1], start), box)
+        return first_plane.limit(needed(rates[1]), cell, np.inf) == -np.inf
+
+    def futile(prefixes: Prefixes) -> bool:
+        """Whether this rate cannot lower the limit, or cannot empty a cell that the next will."""
+        target = max(np.ceil(cell.low), floor + 1) if next_rate_empties_cell() else ceiling
+        return target <= limit and prefixes.mix_to(criterion, cell, rate, target)
+
     for _ in range(MAX_PASSES):
         steps = criterion.steps(cell, rate, order)
         if not matrix.separable:
-            attained = Prefixes(order, box).best(criterion, cell, (rate,), reached)[0]
+            prefixes = Prefixes(order, box)
+            attained = prefixes.best(criterion, cell, (rate,), reached)[0]
             if attained > reached:
                 reached, best_order = attained, order
-            if settled():
+            if settled() or (plane is not None and futile(prefixes)):
                 break
         if plane is not None:
             toward = steps - plane.steps
@@ -84,7 +105,7 @@ def _descend(
                 break
             steps = plane.steps + min(gain / (toward**2 / box.sizes).sum(), 1) * toward
         plane = Plane(steps, box)
-        limit = plane.limit(needed, cell, limit)
+        limit = plane.limit(needed(rate), cell, limit)
         if box.binary:
             limit = float(np.floor(limit + 1e-6))
         order, prices = plane.ranking(cell, limit)

@@ -11,6 +11,13 @@ from ..._typing import Array, BoolArray, FloatArray, IntArray
 from .tuning import Cell
 
 
+def running_sums(values: FloatArray, order: IntArray) -> FloatArray:
+    """The sums of the first 0, 1, 2, ... values in this order."""
+    sums = np.zeros(len(order) + 1)
+    np.cumsum(values.take(order), out=sums[1:])
+    return sums
+
+
 @dataclass(frozen=True)
 class FeasibleSet:
     """The θ that are allowed, over the free units."""
@@ -29,6 +36,17 @@ class FeasibleSet:
         """The counted total at θ = Y."""
         return float(self.sizes.sum(where=self.counted) - self.counted[self.harmable].sum())
 
+    @cached_property
+    def _equal_totals(self) -> FloatArray | None:
+        equal = len(self.sizes) and np.all(self.sizes == self.sizes[0])
+        return running_sums(self.sizes, np.arange(len(self.sizes))) if equal else None
+
+    def running_totals(self, order: IntArray) -> FloatArray:
+        """The running sums of the sizes. If those are all equal, the order does not matter."""
+        if self._equal_totals is None:
+            return running_sums(self.sizes, order)
+        return self._equal_totals[: len(order) + 1]
+
     def allowed(self, slopes: FloatArray) -> BoolArray:
         """All units, less the harmable ones that are not among the steepest ``max_harmed``."""
         allowed = np.ones(len(slopes), dtype=bool)
@@ -42,14 +60,16 @@ class _Curve:
     """The most that some units add to a plane, as a concave function of their total."""
 
     def __init__(
-        self, units: IntArray, steps: FloatArray, slopes: FloatArray, box: FeasibleSet
+        self, among: BoolArray, steps: FloatArray, slopes: FloatArray, box: FeasibleSet
     ) -> None:
-        self.units = units = units[np.argsort(-slopes[units])]
-        self.slopes = slopes[units]
-        self.totals = np.cumsum(np.r_[0, box.sizes[units]])
-        self.gains = np.cumsum(np.r_[0, steps[units]])
+        units = np.flatnonzero(among)
+        descending = -slopes if len(units) == len(slopes) else -slopes[units]
+        order = np.argsort(descending)
+        self.units = units = order if len(units) == len(slopes) else units[order]
+        self._slopes = slopes
+        self.totals, self.gains = box.running_totals(units), running_sums(steps, units)
         self.most = float(self.totals[-1])
-        self.peak = float(self.totals[np.count_nonzero(self.slopes > 0)])
+        self.peak = float(self.totals[np.count_nonzero(descending < 0)])
 
     def at(self, totals: Array) -> FloatArray:
         return np.interp(totals, self.totals, self.gains)
@@ -58,9 +78,9 @@ class _Curve:
         return np.asarray(np.clip(self.peak, low, high))
 
     def slope_at(self, total: float) -> float:
-        if not len(self.slopes):
+        if not len(self.units):
             return 0.0
-        return float(self.slopes[np.searchsorted(self.totals[1:-1], total)])
+        return float(self._slopes[self.units[np.searchsorted(self.totals[1:-1], total)]])
 
 
 class Plane:
@@ -71,7 +91,7 @@ class Plane:
         self._finite = bool(np.isfinite(self.slopes).all())
         self._allowed = box.allowed(self.slopes)
         self._counted, self._others = (
-            _Curve(np.flatnonzero(self._allowed & kind), steps, self.slopes, box)
+            _Curve(self._allowed & kind, steps, self.slopes, box)
             for kind in (box.counted, ~box.counted)
         )
 
@@ -126,4 +146,14 @@ class Plane:
         if not self._allowed.all():
             barred = self.slopes[~self._allowed].max()
             prices[box.harmable] = np.maximum(prices[box.harmable], barred)
-        return np.lexsort((~self._allowed, prices - self.slopes)), prices
+        return _sorted_by(prices - self.slopes, ~self._allowed), prices
+
+
+def _sorted_by(key: FloatArray, tie_break: BoolArray) -> IntArray:
+    """`np.lexsort`, which is slow, but only on the units that a quick sort leaves tied."""
+    order = np.argsort(key)
+    tied = np.diff(key[order]) == 0
+    places = np.flatnonzero(np.r_[tied, False] | np.r_[False, tied])
+    units = np.sort(order[places])
+    order[places] = units[np.lexsort((tie_break[units], key[units]))]
+    return order

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._typing import BoolArray, FloatArray, IntArray
+from ..._typing import BoolArray, IntArray
 from .criterion import Criterion
-from .plane import FeasibleSet
+from .plane import FeasibleSet, running_sums
 from .tuning import Cell
 
 
 class Prefixes:
-    """The θ that switch on the first units of an order."""
+    """The θ that switch on the first units of an order. Arrays are indexed by their number."""
 
     def __init__(self, order: IntArray, box: FeasibleSet) -> None:
-        sizes = box.sizes[order]
-        self.order, self._totals = order, np.cumsum(sizes)
-        self._counts = self._totals if box.counted.all() else np.cumsum(sizes * box.counted[order])
+        self.order, self._totals = order, box.running_totals(order)
+        self._counts = self._totals
+        if not box.counted.all():
+            self._counts = running_sums(box.sizes * box.counted, order)
         self._end = len(order)
         if len(box.harmable):
-            harmed = np.cumsum(np.isin(order, box.harmable, kind="table"))
-            self._end = int(np.searchsorted(harmed, box.max_harmed, side="right"))
+            harmed = np.flatnonzero(np.isin(order, box.harmable, kind="table"))
+            self._end = int(harmed[box.max_harmed]) if len(harmed) > box.max_harmed else self._end
 
     def best(
         self, criterion: Criterion, cell: Cell, rates: tuple[float, ...], floor: float = -np.inf
@@ -29,14 +30,36 @@ class Prefixes:
 
         They are −inf and 0 if none has a counted total above ``floor``.
         """
-        start = np.searchsorted(self._totals, cell.low)
-        stop = min(np.searchsorted(self._totals, cell.high, side="right"), self._end)
-        ends = start + np.flatnonzero(self._counts[start:stop] > floor)
+        start = max(int(np.searchsorted(self._totals, cell.low)), 1)
+        stop = min(np.searchsorted(self._totals, cell.high, side="right"), self._end + 1)
+        lengths = start + np.flatnonzero(self._counts[start:stop] > floor)
         for rate in rates:
-            if len(ends):
-                rises: FloatArray = np.cumsum(criterion.steps(cell, rate, self.order)[self.order])
-                ends = ends[~(rises[ends] < criterion.needed(cell, rate))]
-        return (float(self._counts[ends[-1]]), int(ends[-1]) + 1) if len(ends) else (-np.inf, 0)
+            if len(lengths):
+                steps = criterion.steps(cell, rate, self.order)
+                rises = running_sums(steps, self.order[: lengths[-1]])
+                lengths = lengths[~(rises[lengths] < criterion.needed(cell, rate))]
+        if not len(lengths):
+            return -np.inf, 0
+        return float(self._counts[lengths[-1]]), int(lengths[-1])
+
+    def mix_to(self, criterion: Criterion, cell: Cell, rate: float, limit: float) -> bool:
+        """Whether two of them are found to mix to a point that passes the test at ``limit``.
+
+        A plane is linear and lies above both, so then none can lower that limit.
+        """
+        counts = self._counts[: self._end + 1]
+        if not 0 < (split := int(np.searchsorted(counts, limit))) < len(counts):
+            return False
+        rises = running_sums(criterion.steps(cell, rate, self.order), self.order[: self._end])
+        left = 0
+        for _ in range(2):  # Tangents from each side in turn approach the highest chord.
+            slopes = (rises[split:] - rises[left]) / (counts[split:] - counts[left])
+            right = split + int(slopes.argmax())
+            left = int(((rises[right] - rises[:split]) / (counts[right] - counts[:split])).argmin())
+        ends = [left, right]
+        rise, total = (np.interp(limit, counts[ends], y[ends]) for y in (rises, self._totals))
+        in_cell = self._counts is self._totals or total <= cell.high
+        return bool(in_cell and limit >= cell.low and rise >= criterion.needed(cell, rate))
 
 
 def witness(
