@@ -277,6 +277,7 @@ def _identify_test(bound: BaseBound, has_graph: bool) -> tuple[Any, ...]:
         parameters["d_max"] = 0
     parameters.pop("max_memory_gb", None)
     parameters.pop("n_jobs", None)
+    parameters.pop("progress", None)
     if parameters.get("d_max") == 0:
         parameters.pop("sigma_K", None)  # Every kernel has the same weight at distance 0.
     for name in _QUESTION:

@@ -24,7 +24,7 @@ from ._base.fitting import fit_copy, fit_together
 from ._base.requirements import Requirements
 from ._base.view import covered_units
 from .hypergeometric import HypergeometricBound
-from .martingale import MartingaleBound, solve_together
+from .martingale import OUT_OF_CORE, MartingaleBound, solve_together
 from .permutation import PermutationBound
 
 LEAST_BOLDNESS = 0.5
@@ -73,6 +73,8 @@ class AutoBound(BaseBound):
         The seed of every test. Trying several seeds is a search.
     max_memory_gb : float, default=4.0
         A test that would take more is refused.
+    progress : bool, default=False
+        Whether to show the shuffle and the passes over a Dask table of edges as they run.
 
     Attributes
     ----------
@@ -135,6 +137,7 @@ class AutoBound(BaseBound):
         n_jobs: int | None = None,
         random_state: Any = 0,
         max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
+        progress: bool = False,
     ) -> None:
         self.alpha = alpha
         self.effect = effect
@@ -147,6 +150,7 @@ class AutoBound(BaseBound):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.max_memory_gb = max_memory_gb
+        self.progress = progress
 
     def _requirements(self) -> Requirements:
         check_flag("exact", self.exact)
@@ -272,11 +276,13 @@ class AutoBound(BaseBound):
             ),
         )
         if len(tests) > 1:
+            path = tuple(note for note in tests[-1].summary().remarks if note == OUT_OF_CORE)
+            remarks = _on_the_graph(tests) + chosen.remarks + first.remarks + path
             summary = replace(
                 summary,
                 method=f"{chosen.method}: the best of {len(tests)}, with a Bonferroni correction",
                 p_value=None,
-                remarks=tuple(dict.fromkeys(_on_the_graph(tests) + chosen.remarks + first.remarks)),
+                remarks=tuple(dict.fromkeys(remarks)),
             )
         fingerprint = replace(best._fingerprint, given=experiment.given)
         return Result(summary, fingerprint, warned, {"estimators_": tests, "best_estimator_": best})

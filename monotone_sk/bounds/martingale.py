@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from .._typing import FloatArray
+from ..design import Assignment
+from ..diagnostics import diagnose_ties
 from ..exceptions import BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..memory import DEFAULT_MAX_MEMORY_GB
-from ..parameters import check_number, read_seed
+from ..network import edge_table_of
+from ..network.edge_table import EdgeTable
+from ..parameters import check_flag, check_number, read_seed
 from ..solvers.cuts.kernel import as_rows, pool_columns
 from ..solvers.martingale.criterion import build_criterion
-from ..solvers.martingale.problem import Problem
+from ..solvers.martingale.problem import Effect, Problem
+from ..solvers.martingale.stakes import default_boldness
 from ._base.estimator import BaseBound, requirements_of
 from ._base.finding import Finding
 from ._base.neighbourhoods import neighbourhoods_of
@@ -23,6 +29,10 @@ from ._base.requirements import Requirements
 
 MAX_ORDERS = 1000
 MAX_BOLDNESS = 1e9
+OUT_OF_CORE = (
+    "The graph was a Dask table, read out of core in two passes. The guarantee is the same as in "
+    "memory, and the bound may be a little smaller."
+)
 
 
 class MartingaleBound(BaseBound):
@@ -46,7 +56,8 @@ class MartingaleBound(BaseBound):
         Whether to refuse missing outcomes, to allow for the worst that they could be, or to
         assume that treatment does not affect whose are missing.
     d_max : float, default=1
-        How far a unit's bets reach, if there is a graph.
+        How far a unit's bets reach, if there is a graph. A Dask table of edges takes 1, and 0
+        ignores it.
     boldness : float or "auto", default="auto"
         The variance of a unit's weight, above 0. Lower suits weaker spillover. The default suits
         strong spillover: it is 22 at 10,000 units of randomization, and grows slowly with them.
@@ -61,7 +72,10 @@ class MartingaleBound(BaseBound):
     random_state : int, Generator, RandomState or None, default=0
         Fixes the orders. Trying several seeds is a search.
     max_memory_gb : float, default=4.0
-        Neighbourhoods or stakes that would take more are refused.
+        Neighbourhoods or stakes that would take more are refused. With a Dask table, the limit is
+        on the arrays with an entry for each unit.
+    progress : bool, default=False
+        Whether to show the shuffle and the passes over a Dask table as they run.
 
     Attributes
     ----------
@@ -119,6 +133,7 @@ class MartingaleBound(BaseBound):
         n_orders: int | str = "auto",
         random_state: Any = 0,
         max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
+        progress: bool = False,
     ) -> None:
         self.alpha = alpha
         self.effect = effect
@@ -131,6 +146,7 @@ class MartingaleBound(BaseBound):
         self.n_orders = n_orders
         self.random_state = random_state
         self.max_memory_gb = max_memory_gb
+        self.progress = progress
 
     def _requirements(self) -> Requirements:
         if self.clip is not None:
@@ -143,6 +159,7 @@ class MartingaleBound(BaseBound):
                 )
         _check_or_auto("n_orders", self.n_orders, low=1, high=MAX_ORDERS, integer=True)
         _check_or_auto("boldness", self.boldness, low=0, high=MAX_BOLDNESS, closed="right")
+        check_flag("progress", self.progress)
         return Requirements(
             outcomes="capped",
             clip=self.clip,
@@ -180,38 +197,103 @@ def solve_together(
     # One number must divide every unit, or the sum would no longer be Σθ.
     scale, kind = float(caps.max()) or 1.0, int if binary else float
     problem = Problem(outcomes / scale, experiment.missing, int(first.max_harmed), binary, inside)
-    reach, warned = _reach(first, experiment)
+    scaled = _Scaled(direction.orient(experiment.design), caps / scale, problem, zero_one)
+    method = "the martingale test" + (", with no graph" if experiment.network is None else "")
+    notes = _notes(first.clip, experiment)
+    if (table := edge_table_of(experiment.network)) is not None and first.d_max > 0:
+        effects, n_orders, warned = _in_passes(bounds, experiment, scaled, table)
+        method, notes = f"{method}, in two passes over a Dask table", [*notes, OUT_OF_CORE]
+    else:
+        effects, n_orders, warned = _in_memory(bounds, experiment, scaled)
 
-    def solve(bound: MartingaleBound) -> Finding:
+    def finding(effect: Effect) -> Finding:
+        theta = effect.switched_on * (1.0 if first.max_harmed else outcomes)
+        attributes = {
+            "worst_case_": (caps - theta if direction.mirrors_outcomes else theta).astype(kind),
+            "gap_": kind(scale * effect.gap),
+            "n_orders_": n_orders,
+        }
+        return Finding(
+            scale * effect.lower_bound, "exact", method, attributes, warned, notes, binary
+        )
+
+    return list(map(finding, effects))
+
+
+class _Scaled(NamedTuple):
+    """The question in the solvers' terms, where 0 ≤ θ ≤ Y ≤ cap ≤ 1."""
+
+    design: Assignment
+    caps: FloatArray
+    problem: Problem
+    zero_one: bool
+
+
+_Solved = tuple[list[Effect], int, list[BoundWarning]]
+"""Each bound's effect, the number of orders, and the warnings about the graph."""
+
+
+def _in_memory(
+    bounds: Sequence[MartingaleBound], experiment: Experiment, scaled: _Scaled
+) -> _Solved:
+    reach, warned = _reach(bounds[0], experiment)
+    effects = []
+    for bound in bounds:
         criterion = build_criterion(
             reach,
-            direction.orient(experiment.design),
-            np.broadcast_to(caps / scale, experiment.n_units),
-            problem.sizes,
-            zero_one=zero_one,
+            scaled.design,
+            np.broadcast_to(scaled.caps, experiment.n_units),
+            scaled.problem.sizes,
+            zero_one=scaled.zero_one,
             alpha=float(bound.alpha),
-            n_orders=None if isinstance(bound.n_orders, str) else int(bound.n_orders),
+            n_orders=_n_orders(bound),
             seed=read_seed(bound.random_state),
             max_memory_gb=bound.max_memory_gb,
-            boldness=None if isinstance(bound.boldness, str) else float(bound.boldness),
+            boldness=_boldness(bound, scaled.design),
         )
-        effect = problem.solve(criterion)
-        theta = effect.switched_on * (1.0 if bound.max_harmed else outcomes)
-        return Finding(
-            scale * effect.lower_bound,
-            "exact",
-            "the martingale test" + (", with no graph" if experiment.network is None else ""),
-            {
-                "worst_case_": (caps - theta if direction.mirrors_outcomes else theta).astype(kind),
-                "gap_": kind(scale * effect.gap),
-                "n_orders_": criterion.matrix.n_orders,
-            },
-            warned,
-            _notes(bound.clip, experiment),
-            binary,
-        )
+        effects.append(scaled.problem.solve(criterion))
+        n_orders = criterion.matrix.n_orders
+        del criterion  # Two stake matrices might not fit.
+    return effects, n_orders, warned
 
-    return list(map(solve, bounds))
+
+def _in_passes(
+    bounds: Sequence[MartingaleBound], experiment: Experiment, scaled: _Scaled, table: EdgeTable
+) -> _Solved:
+    # These import Dask, which is optional.
+    from ..network.shuffle import shuffle
+    from ..solvers.out_of_core.solve import check_arrays_fit, solve_in_passes
+    from ..tasks import running
+
+    first = bounds[0]
+    if first.d_max != 1:
+        table.refuse()
+    check_arrays_fit(scaled.design, len(bounds), _n_orders(first), first.max_memory_gb)
+    with running(first.progress) as runner:
+        ties = shuffle(table, runner)
+        effects, n_orders = solve_in_passes(
+            ties,
+            scaled.design,
+            scaled.caps,
+            scaled.problem,
+            boldness=[_boldness(bound, scaled.design) for bound in bounds],
+            alphas=[float(bound.alpha) for bound in bounds],
+            zero_one=scaled.zero_one,
+            n_orders=_n_orders(first),
+            seed=read_seed(first.random_state),
+        )
+        if ties.busiest is None:
+            return effects, n_orders, [BoundWarning("graph has no tie between two units.")]
+        near = ties.neighbourhoods(np.array([ties.busiest]))
+        return effects, n_orders, diagnose_ties(experiment, 1, near, ties.neighbourhoods, False)
+
+
+def _n_orders(bound: MartingaleBound) -> int | None:
+    return None if isinstance(bound.n_orders, str) else int(bound.n_orders)
+
+
+def _boldness(bound: MartingaleBound, design: Assignment) -> float:
+    return default_boldness(design) if isinstance(bound.boldness, str) else float(bound.boldness)
 
 
 def _check_or_auto(name: str, value: Any, **rule: Any) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..tables.numbering import locate
 from ..tables.spelling import near_miss
 from ..tables.wording import FOLD_ADVICE, examples
 from .bipartite import Bipartite
+from .edge_table import EdgeTable
 from .forms.detect import read_any
 from .forms.libraries import choose_labels
 from .network import Network
@@ -68,6 +70,10 @@ def align(network: Network, n_units: int, index: Array | None) -> Network:
         network = network._arranged(chosen, None)._warned(warnings)
         network._origin = "graph"
     labels, origin = network._labels, network._origin
+    if isinstance(table := network._space, EdgeTable) and table.ids is None:
+        # Its ids are matched as it is read.
+        ids, warnings = unique_ids("the index of X", np.arange(n_units) if index is None else index)
+        return Network(replace(table, ids=ids, listed_in="the index of X"), ids, "nodes", warnings)
     if labels is None or (origin == "nodes" and index is None):
         _check_size(network, n_units)
         return network

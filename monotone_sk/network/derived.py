@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from .._typing import Array, BoolArray, IntArray
+from .edge_table import EdgeTable
 from .lookups import Groups
 from .neighbourhoods import Neighbourhoods, index_dtype
 from .network import Network
@@ -37,7 +38,14 @@ def prepared_once(network: Network) -> Network:
 def restricted(network: Network, rows: IntArray) -> Network:
     """The network of these units. A path may still pass through the others."""
     space = network._space
-    return Network(space.take(rows) if isinstance(space, Points | Groups) else Subset(space, rows))
+    has_no_paths = isinstance(space, Points | Groups | EdgeTable)
+    return Network(space.take(rows) if has_no_paths else Subset(space, rows))
+
+
+def edge_table_of(network: Network | None) -> EdgeTable | None:
+    """The Dask table that holds the network's ties, if they are not in memory."""
+    space = None if network is None else network._space
+    return space if isinstance(space, EdgeTable) else None
 
 
 class Subset(Space):

@@ -17,6 +17,7 @@ from ..tables.labels import Warnings
 from ..tables.missing import missing_label_warnings
 from ..tables.numbering import locate
 from ..tables.wording import examples
+from .edge_table import EdgeTable
 from .forms.edges import read_edges, read_memberships
 from .forms.groups import read_groups
 from .forms.libraries import read_igraph, read_networkx
@@ -216,7 +217,8 @@ class Network:
         ----------
         edges : DataFrame, array or sequence of tuples
             A row for each tie, with the labels of its two ends. Ties may be repeated or
-            reversed, and the shortest counts. Rows that are wholly empty are no ties.
+            reversed, and the shortest counts. Rows that are wholly empty are no ties. A Dask
+            DataFrame stays out of memory, for `MartingaleBound` and `AutoBound` at ``d_max=1``.
         nodes : sequence, optional
             Every unit, in the order of the rows of X. Without it, the labels are matched to the
             index of X, and units that no tie names are isolated.
@@ -455,6 +457,8 @@ class Network:
         return network
 
     def __repr__(self) -> str:
+        if isinstance(self._space, EdgeTable) and self._space.ids is None:
+            return "<Network of the ties in a Dask table, metric 'hops'>"
         labelled = "" if self._labels is None else f", labelled {examples(self._labels)}"
         return f"<Network of {self.n_units:,} units, metric {self.metric!r}{labelled}>"
 

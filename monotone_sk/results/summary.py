@@ -412,7 +412,8 @@ def _settings(parameters: dict[str, Any]) -> str:
     return ", ".join(
         f"{name}=({len(value):,} given)" if isinstance(value, list) else f"{name}={value}"
         for name, value in parameters.items()
-        if name not in ("alpha", "max_memory_gb", "n_jobs") and (name, value) not in _UNREMARKABLE
+        if name not in ("alpha", "max_memory_gb", "n_jobs", "progress")
+        and (name, value) not in _UNREMARKABLE
     )
 
 

@@ -8,23 +8,22 @@ from numbers import Integral
 from typing import Any, cast
 
 import numpy as np
+from narwhals.dependencies import is_dask_dataframe
 from scipy import sparse
 
 from ..._typing import Array
-from ...tables.cells import to_array, unwrapped
+from ...tables.cells import unwrapped
 from ...tables.frames import (
     column_names,
-    columns_of,
     find_column,
     header_advice,
     is_frame,
     refuse_lazy,
 )
-from ...tables.missing import find_missing
 from ...tables.numbers import as_numbers
 from ...tables.wording import FOLD_ADVICE
 from ..points import Points
-from .edges import end_columns, read_edges
+from .edges import end_columns, header_of, read_edge_table, read_edges, refuse_zero_weights
 from .libraries import read_library_graph
 from .matrices import has_matrix_labels, read_unless_distances
 from .nominations import read_neighbours
@@ -55,6 +54,8 @@ def read_any(graph: Any, n_units: int | None) -> Reading:
     graph = unwrapped(graph)
     if (reading := read_library_graph(graph)) is not None:
         return reading
+    if is_dask_dataframe(graph):
+        return _from_dask(graph)
     if is_geopandas(graph):
         return _from_geopandas(graph)
     if sparse.issparse(graph):
@@ -182,18 +183,21 @@ def _from_frame(frame: Any) -> Reading:
 
 
 def _from_edge_frame(frame: Any) -> Reading:
-    weight = find_column(frame, ("weight",), "graph")
-    if weight is not None and _has_zero(to_array(columns_of(frame, [weight])[0])):
-        raise ValueError(
-            f"The column {weight!r} of graph has zeros, which could mean no tie or a tie of length "
-            "0. Remove those rows, or pass Network.from_edges(graph), which counts every row as "
-            f"a tie, with weight={weight!r} if the column holds lengths."
-        )
+    if (weight := find_column(frame, ("weight",), "graph")) is not None:
+        refuse_zero_weights(frame, weight)
     return read_edges(frame, "graph")
 
 
-def _has_zero(values: Array) -> bool:
-    return bool(np.any(values[~find_missing(values)] == 0))
+def _from_dask(table: Any) -> Reading:
+    header = header_of(table)
+    if (ends := end_columns(header, "graph")) is None:
+        raise ValueError(
+            f"graph is a lazy Dask table with the columns {column_names(header)[:6]}, which do not "
+            "name the two ends of a tie. Name them source and target, or use Network.from_edges. "
+            "If it holds anything but edges, load it with .compute()."
+        )
+    weight = find_column(header, ("weight",), "graph")
+    return read_edge_table(table, ends if weight is None else [*ends, weight], None, False)
 
 
 def _from_array(graph: Any, n_units: int | None) -> Reading:

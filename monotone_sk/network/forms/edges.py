@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from narwhals.dependencies import is_dask_dataframe
 
 from ..._typing import Array
 from ...tables.cells import objects, to_array
@@ -20,11 +21,12 @@ from ...tables.frames import (
     named_column,
     refuse_lazy,
 )
-from ...tables.ids import read_ids
+from ...tables.ids import read_ids, unique_ids
 from ...tables.labels import factorize
 from ...tables.missing import NO_LABEL, find_missing
 from ...tables.wording import examples
 from ..bipartite import Bipartite
+from ..edge_table import LOAD_ADVICE, EdgeTable
 from ..paths import Paths
 from ..tie_columns import label_column
 from .all_pairs import all_pairs_warning
@@ -62,14 +64,22 @@ def read_edges(
     if (source is None) != (target is None):
         raise ValueError(f"source={source!r} and target={target!r}: give both, or neither.")
     given = {"source": source, "target": target}
+    weighted = weight is not None and weight is not False  # 0 can name a column
+    if is_dask_dataframe(edges):
+        if weighted:
+            raise ValueError(
+                f"weight={weight!r} cannot be used with a Dask table, whose ties all count as one "
+                f"hop. Leave it out, and keep only the ties that are short enough. {LOAD_ADVICE}"
+            )
+        return read_edge_table(
+            edges, _choose_ends(header_of(edges), name, given, []), nodes, directed
+        )
     refuse_lazy(edges, name)
     refuse_keyed_edges(edges, name)
     if is_frame(edges):
         label = "weight" if weight is True else weight
-        weighted = weight is not None and weight is not False  # 0 can name a column
         third = [named_column(edges, label, "weight", name)] if weighted else []
-        called = (source is None and end_columns(edges, name)) or [None, None]
-        chosen = _choose_pair(edges, name, given, called, third)
+        chosen = _choose_ends(edges, name, given, third)
         columns = list(map(to_array, columns_of(edges, chosen + third)))
     elif weight is not None and not isinstance(weight, bool):
         raise ValueError(
@@ -100,6 +110,28 @@ def read_edges(
     return reading
 
 
+def header_of(table: Any) -> Any:
+    """A frame with the column names of a Dask DataFrame, and no rows."""
+    return table.columns.to_frame().T.iloc[:0]
+
+
+def read_edge_table(table: Any, columns: list[Any], nodes: Any, directed: bool) -> Reading:
+    """Note which columns of a Dask DataFrame hold the ties. No row is read until the fit."""
+    labels, warnings = (None, ()) if nodes is None else unique_ids("nodes", nodes)
+    return Reading(EdgeTable(table[columns], directed, labels), labels, "nodes", warnings)
+
+
+def refuse_zero_weights(frame: Any, weight: Any) -> None:
+    """A frame that is passed as ``graph`` has a tie in each row, unless this column says not."""
+    values = to_array(columns_of(frame, [weight])[0])
+    if np.any(values[~find_missing(values)] == 0):
+        raise ValueError(
+            f"The column {weight!r} of graph has zeros, which could mean no tie or a tie of length "
+            "0. Remove those rows, or pass Network.from_edges(graph), which counts every row as "
+            f"a tie, with weight={weight!r} if the column holds lengths."
+        )
+
+
 def read_memberships(table: Any, nodes: Any, unit: Any, group: Any) -> Reading:
     """Read them in memory that grows with the rows, however large the groups are."""
     given = {"unit": unit, "group": group}
@@ -125,6 +157,11 @@ def read_memberships(table: Any, nodes: Any, unit: Any, group: Any) -> Reading:
     space, warnings = Bipartite(codes, found.codes.copy(), n_units), units.warnings + found.warnings
     column = label_column("group column", found.codes, found.names, codes, n_units)
     return Reading(space, units.labels, units.origin, warnings, tie_columns=column)
+
+
+def _choose_ends(frame: Any, name: str, given: dict[str, Any], taken: list[Any]) -> list[Any]:
+    called = (given["source"] is None and end_columns(frame, name)) or [None, None]
+    return _choose_pair(frame, name, given, called, taken)
 
 
 def _choose_pair(

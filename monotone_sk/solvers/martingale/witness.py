@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 
-from ..._typing import BoolArray, IntArray
-from .criterion import Criterion
+from ..._typing import BoolArray, FloatArray, IntArray
 from .plane import FeasibleSet, running_sums
 from .tuning import Cell
+
+
+class Acceptance(Protocol):
+    """θ is accepted if its units' steps add up to what is needed, at every rate of its cell."""
+
+    def needed(self, cell: Cell, rate: float) -> float: ...
+
+    def steps(self, cell: Cell, rate: float, order: IntArray) -> FloatArray: ...
 
 
 class Prefixes:
@@ -24,7 +33,7 @@ class Prefixes:
             self._end = int(harmed[box.max_harmed]) if len(harmed) > box.max_harmed else self._end
 
     def best(
-        self, criterion: Criterion, cell: Cell, rates: tuple[float, ...], floor: float = -np.inf
+        self, criterion: Acceptance, cell: Cell, rates: tuple[float, ...], floor: float = -np.inf
     ) -> tuple[float, int]:
         """The counted total and length of the longest in the cell that these rates accept.
 
@@ -42,7 +51,7 @@ class Prefixes:
             return -np.inf, 0
         return float(self._counts[lengths[-1]]), int(lengths[-1])
 
-    def mix_to(self, criterion: Criterion, cell: Cell, rate: float, limit: float) -> bool:
+    def mix_to(self, criterion: Acceptance, cell: Cell, rate: float, limit: float) -> bool:
         """Whether two of them are found to mix to a point that passes the test at ``limit``.
 
         A plane is linear and lies above both, so then none can lower that limit.
@@ -63,7 +72,7 @@ class Prefixes:
 
 
 def witness(
-    criterion: Criterion, box: FeasibleSet, order: IntArray, cells: list[Cell]
+    criterion: Acceptance, box: FeasibleSet, order: IntArray, cells: list[Cell]
 ) -> BoolArray:
     """The units switched on in the best accepted prefix, or none. ``cells`` descend."""
     if len(box.harmable):

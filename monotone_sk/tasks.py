@@ -1,0 +1,98 @@
+"""Run one fit's Dask tasks on the current cluster, or else on Dask's local scheduler."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+from typing import Any
+
+import dask
+from dask.delayed import Delayed, delayed
+from tqdm.dask import TqdmCallback
+
+from .tables.cells import is_instance
+
+
+class Runner:
+    """Dask's local scheduler. It spills nothing, so what is too large goes to ``scratch``."""
+
+    def __init__(self, progress: bool, scratch: str | None) -> None:
+        self.progress, self.scratch = progress, scratch
+
+    def share(self, value: Any) -> Delayed:
+        """A value that many tasks read. It travels to each worker once.
+
+        It is a node of the task graph, so the scheduler can restore it when a worker dies, as it
+        cannot a value that was scattered.
+        """
+        return self.keep([delayed(value, traverse=False)])[0]
+
+    def keep(self, tasks: Sequence[Delayed], name: str | None = None) -> list[Delayed]:
+        """Run the tasks, and hold their results for later ones. ``name`` labels a progress bar."""
+        with TqdmCallback(desc=name) if self.progress and name else nullcontext():
+            return list(dask.persist(*tasks))
+
+    def store(self, tasks: Sequence[Delayed], name: str) -> list[Delayed]:
+        """`keep`, for results that may not fit in memory together."""
+        folder = mkdtemp(dir=self.scratch)
+        paths = [f"{folder}/{number}.pickle" for number in range(len(tasks))]
+        self.keep(list(map(delayed(_save), tasks, paths)), name)
+        return list(map(delayed(_load), paths))
+
+    def compute(self, tasks: Sequence[Delayed], name: str | None = None) -> list[Any]:
+        """The results of the tasks."""
+        return list(dask.compute(*(self.keep(tasks, name) if self.progress and name else tasks)))
+
+
+class ClusterRunner(Runner):
+    """A cluster, whose workers spill what they hold and compute again what they lose."""
+
+    def __init__(self, progress: bool, cleanup: ExitStack) -> None:
+        super().__init__(progress, None)
+        self._cleanup = cleanup
+
+    def keep(self, tasks: Sequence[Delayed], name: str | None = None) -> list[Delayed]:
+        from distributed import futures_of, progress
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # See `share`.
+            kept = list(dask.persist(*tasks))
+        for future in futures_of(kept):
+            self._cleanup.callback(future.release)
+        if self.progress and name:
+            with redirect_stdout(sys.stderr):
+                print(name)
+                progress(kept, notebook=False)
+                print()
+        return kept
+
+    def store(self, tasks: Sequence[Delayed], name: str) -> list[Delayed]:
+        return self.keep(tasks, name)
+
+
+@contextmanager
+def running(progress: bool) -> Iterator[Runner]:
+    """A runner whose files and results are freed at the end, even after an error."""
+    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    if is_instance(client, "distributed", "Client"):
+        with ExitStack() as cleanup:
+            yield ClusterRunner(progress, cleanup)
+        return
+    parent = dask.config.get("temporary_directory", None)
+    with TemporaryDirectory(prefix="monotone_sk-", dir=parent) as scratch:
+        yield Runner(progress, scratch)
+
+
+def _save(value: Any, path: str) -> None:
+    with Path(path).open("wb") as file:
+        pickle.dump(value, file, protocol=5)
+
+
+def _load(path: str) -> Any:
+    with Path(path).open("rb") as file:
+        return pickle.load(file)
