@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
+from threading import Lock
 from typing import Any
 
 import dask
@@ -17,12 +18,24 @@ from tqdm.dask import TqdmCallback
 
 from .tables.cells import is_instance
 
+_SETTINGS_LOCK = Lock()
+"""Dask's settings are global, and fits may run on several threads."""
+
 
 class Runner:
     """Dask's local scheduler. It spills nothing, so what is too large goes to ``scratch``."""
 
     def __init__(self, progress: bool, scratch: str | None) -> None:
         self.progress, self.scratch = progress, scratch
+
+    @contextmanager
+    def planning(self) -> Iterator[None]:
+        """Dask's settings for planning a shuffle of bytes, which it must not take for text."""
+        settings: dict[str, Any] = {"dataframe.convert-string": False}
+        if self.scratch:  # Elsewhere, the shuffle's files would stay until the interpreter ends.
+            settings |= {"dataframe.shuffle.method": "disk", "temporary_directory": self.scratch}
+        with _SETTINGS_LOCK, dask.config.set(settings):
+            yield
 
     def share(self, value: Any) -> Delayed:
         """A value that many tasks read. It travels to each worker once.
@@ -83,7 +96,8 @@ def running(progress: bool) -> Iterator[Runner]:
         with ExitStack() as cleanup:
             yield ClusterRunner(progress, cleanup)
         return
-    parent = dask.config.get("temporary_directory", None)
+    with _SETTINGS_LOCK:
+        parent = dask.config.get("temporary_directory", None)
     with TemporaryDirectory(prefix="monotone_sk-", dir=parent) as scratch:
         yield Runner(progress, scratch)
 

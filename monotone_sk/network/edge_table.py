@@ -14,7 +14,7 @@ from .search import Searcher, Space
 LOAD_ADVICE = "If the ties fit in memory, load them with .compute()."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class EdgeTable(Space):
     """A table with a row for each tie. It can be shuffled, but not searched."""
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from .._typing import Array, IntArray
 from ..exceptions import TooLargeError
 from ..tables.cells import to_array
 from ..tables.ids import is_range, read_ids
-from ..tables.missing import find_missing
+from ..tables.missing import NO_LABEL, find_missing
 from ..tables.spelling import near_miss
 from ..tables.wording import examples, show
 from ..tasks import Runner
@@ -84,10 +83,7 @@ def shuffle(table: EdgeTable, runner: Runner) -> Shuffled:
         delayed(_pack)(part, numbering, table.directed, n_units, n_partitions)
         for part in table.frame.to_delayed()
     ]
-    settings: dict[str, Any] = {"dataframe.convert-string": False}  # The parcels are not text.
-    if runner.scratch:  # Or the local shuffle would leave its files until the interpreter ends.
-        settings["temporary_directory"] = runner.scratch
-    with dask.config.set(settings):
+    with runner.planning():
         parcels = dd.from_delayed(sent, meta=_parcels([], []), verify_meta=False)
         received = parcels.set_index("to", divisions=list(range(n_partitions + 1))).to_delayed()
     tasks = [
@@ -122,7 +118,7 @@ class _Numbering:
 
     def units_of(self, column: Array) -> IntArray:
         """The unit that each id names, or -1 for one that is known and left out."""
-        ids, warnings = read_ids("graph", column)
+        ids, warnings = read_ids("graph", column, complete=True)
         if warnings:  # Two ids may have been rounded to one.
             raise ValueError(str(warnings[0]))
         found = self._index.get_indexer(pd.Index(ids, dtype=ids.dtype, copy=False))
@@ -143,7 +139,7 @@ class _Numbering:
         if frame.shape[1] > 2:
             refuse_zero_weights(frame, frame.columns[2])
         sources, targets = (to_array(frame.iloc[:, end]) for end in (0, 1))
-        no_source, no_target = find_missing(sources), find_missing(targets)
+        no_source, no_target = find_missing(sources, NO_LABEL), find_missing(targets, NO_LABEL)
         if len(broken := np.flatnonzero(no_source != no_target)):
             raise ValueError(
                 "graph has rows with a missing source or target, such as "

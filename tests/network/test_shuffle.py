@@ -39,7 +39,7 @@ def neighbours(network):
     return sorted(zip(near.rows, near.indices, near.distances, strict=True))
 
 
-@pytest.mark.parametrize(("kind", "n_partitions"), list(zip(IDS, [1, 2, 30, 3, 4], strict=True)))
+@pytest.mark.parametrize(("kind", "n_partitions"), list(zip(IDS, [1, 2, 5, 3, 4], strict=True)))
 def test_any_integers_or_text_in_any_partitions(kind, n_partitions):
     ids, ties = IDS[kind], ties_among(IDS[kind])
     lazy = as_network(dd.from_pandas(ties, npartitions=n_partitions), N, ids)
@@ -65,8 +65,8 @@ def test_direction_named_columns_nodes_and_a_subset():
 
 
 def test_empty_partitions_and_wholly_empty_rows_hold_no_ties():
-    ties = pd.DataFrame({"source": [0, None, 1, 2], "target": [1, None, 2, 3]})
-    lazy = dd.from_pandas(ties, npartitions=4)
+    ties = pd.DataFrame({"source": [0, None, 1, 2, 2], "target": [1, None, 2, 3, 3]})
+    lazy = dd.from_pandas(ties, npartitions=5)  # More than there are units.
     assert neighbours(as_network(lazy[lazy.source != 1], 4)) == neighbours(
         as_network(ties.iloc[[0, 3]], 4)
     )

@@ -136,10 +136,10 @@ def _first_pass(partitions: list[Delayed], tests: Delayed, n_tasks: int) -> Dela
 def _envelope(turns: TurnSums, parts: list[passes.UnitSums], test: int, row: IntArray) -> Envelope:
     """Join the partitions. ``row`` numbers the free units."""
     sums = np.empty((3, row[-1] + 1))
-    batches = [(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))]
     for part in parts:
         sums[:, row[part.units]] = part.sums[test]
-        batches += part.on_hubs[test]
-    stakes, units, columns = map(np.concatenate, zip(*batches, strict=True))
+    batches = [batch for part in parts for batch in part.on_hubs[test]]
+    stakes, units, columns = map(np.concatenate, zip([np.zeros(0, int)] * 3, *batches, strict=True))
     at = row[units], np.searchsorted(turns.hubs, columns)
-    return Envelope(turns, *sums, csr_array((stakes, at), shape=(sums.shape[1], len(turns.hubs))))
+    a, b, c = sums
+    return Envelope(turns, a, b, c, csr_array((stakes, at), shape=(len(a), len(turns.hubs))))
