@@ -121,7 +121,9 @@ def balanced(scheme: Scheme, columns: FloatArray, acceptance: float) -> Balance:
     # With even chances an assignment and its mirror image are equally balanced.
     if np.any((chance > 0) & (chance < 1) & (chance != 0.5)):
         chance = _accepted_share(scheme, rule, pilot(), n_kept, listed)
-    return replace(rule, acceptance=max(acceptance, float(shares[n_kept - 1])), chance=chance)
+    return replace(
+        rule, acceptance=float(np.clip(shares[n_kept - 1], acceptance, 1)), chance=chance
+    )
 
 
 def restored(

@@ -100,4 +100,4 @@ def and_others(offenders: IntArray) -> str:
 
 
 def with_warnings(labels: Labels) -> str:
-    return "".join(f" But first: {caution}" for caution in labels.warnings)
+    return "".join(f" But first: {warning}" for warning in labels.warnings)

@@ -60,7 +60,6 @@ def _outcome_warnings(covariates: Covariates, experiment: Experiment) -> list[Bo
     if experiment.known is not None:
         if len(known := np.flatnonzero(experiment.known)) < 2:
             return []
-        design = replace(design, constraint=None)  # Only the strata and clusters are used.
         covariates, outcomes, design = covariates.among(known), outcomes[known], design.among(known)
     share, rank, names = _explained(covariates, outcomes, design)
     if share > _EXACT and rank < design.n_clusters - design.n_strata:
