@@ -55,8 +55,29 @@ class _Stored:
 class Network:
     """The distances between the units of an experiment.
 
-    Build one with a ``from_`` method and pass it to ``fit`` as ``graph``. It keeps its own copy
-    of the data, and has no length, so scikit-learn's searches pass it on whole.
+    Build one with a ``from_`` method and pass it to ``fit`` as ``graph``; ``d_max`` is in the units
+    of its distance. It keeps its own copy of the data, and has no length, so scikit-learn's
+    searches pass it on whole. A wrong graph costs power, never validity, as long as it does not
+    depend on the treatment or the outcomes.
+
+    Notes
+    -----
+    ``graph`` also takes these without a constructor. Their ties have no direction and no length.
+
+    - A square matrix, dense or sparse, or a frame whose columns are labelled like its rows.
+    - A graph of networkx or igraph, a libpysal ``Graph`` or ``W``, or a dict of neighbours.
+    - A frame of edges, with the columns source and target, from and to, src and dst, or ego and
+      alter. Frames may be pandas, polars or Arrow, and names may be in any letter case.
+    - Places: GeoPandas points, an array of up to three columns, or a frame with lat or latitude
+      and lon, lng, long or longitude (in kilometres), or with x, y and perhaps z.
+
+    A graph without labels is matched to the rows of X by position. Labels are matched to the index
+    of X in any order, and an X without one counts as labelled 0 to N - 1. ``nodes=`` gives the
+    order of the rows, unless X has an index other than the default. Lists of edges or memberships
+    may leave out isolated units; every other form must hold all the units.
+
+    Where ties have lengths, larger means further, so convert strengths first, as to
+    ``1 / strength``. A blank, ".", "N/A" or the like is a missing label.
 
     Examples
     --------
@@ -71,7 +92,7 @@ class Network:
     """
 
     cautions: tuple[BoundWarning, ...] = ()
-    """What may be wrong with the graph as it was read. Every fit on it gives these warnings."""
+    """Warnings about the graph as it was read. Every fit on it gives them."""
     coordinate_names: tuple[str, ...] | None = None
     """The column that each of `coordinates` came from, if they came from a table."""
     tie_columns: tuple[TieColumn, ...] = ()
@@ -165,14 +186,22 @@ class Network:
     def from_igraph(
         cls, G: Any, *, nodes: Any = None, weight: Any = None, directed: bool = False
     ) -> Network:
-        """Build a network from an igraph graph, labelled by its vertices' names or numbers.
+        """Build a network from an igraph graph, labelled by its vertices' ids.
 
         Parameters
         ----------
         G : igraph.Graph
-            One that was converted from networkx keeps the labels that it had there.
+            The ids are the vertex attribute ``name``, or the nodes of the networkx graph that it
+            was made from; or ``label`` or ``id``, where igraph keeps those of a GML or GraphML
+            file; or else the vertices' numbers. The first that fits the rows of X is used.
         nodes, weight, directed
             As for `from_networkx`.
+
+        Examples
+        --------
+        >>> import igraph
+        >>> Network.from_igraph(igraph.Graph.Formula("ann - bo"))
+        <Network of 2 units, metric 'hops', labelled 'ann', 'bo'>
         """
         check_flag("directed", directed)
         return cls._of(read_igraph(G, nodes, weight, directed))
@@ -318,7 +347,15 @@ class Network:
         ----------
         points : GeoDataFrame or GeoSeries
             Distance is in kilometres under a geographic CRS, and otherwise in the CRS's own unit.
-            Heights and other columns are ignored.
+            Heights and other columns are ignored. A projection that distorts distances by over
+            10%, as Web Mercator does past 25° of latitude, gives a warning. For polygons, pass
+            ``.representative_point()``, or libpysal's contiguity.
+
+        Examples
+        --------
+        >>> import geopandas
+        >>> Network.from_geopandas(geopandas.GeoSeries.from_xy([2, 3], [48, 49], crs=4326)).metric
+        'haversine'
         """
         return cls._of(read_geopandas(points, "points"))
 
@@ -330,7 +367,8 @@ class Network:
         ----------
         D : array-like, sparse matrix or DataFrame of shape (n_units, n_units)
             ``D[i, j]`` is the distance from i to j. Where i cannot reach j it is ``inf``, or,
-            in a sparse matrix, not stored. Of repeated entries, the shortest counts.
+            in a sparse matrix, not stored. Of repeated entries, the shortest counts. Zeros in BSR
+            blocks and DIA diagonals are padding.
         nodes : sequence, optional
             The label of each row.
 
@@ -349,7 +387,8 @@ class Network:
         Parameters
         ----------
         labels : array-like or Series of shape (n_units,)
-            The household, class or village of each unit. A pandas index labels the units.
+            The household, class or village of each unit, in one column or in several that name it
+            together. A pandas index labels the units.
 
         Examples
         --------

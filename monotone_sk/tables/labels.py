@@ -14,7 +14,7 @@ from ..exceptions import BoundWarning
 from .cells import as_series, is_instance, objects, to_array
 from .columns import read_column, refuse_missing
 from .frames import columns_of, is_frame
-from .missing import BLANK, NO_LABEL, find_missing, is_missing, missing_label_warnings
+from .missing import BLANK, MAYBE_NO_LABEL, NO_LABEL, incomplete, missing_label_warnings
 from .numbering import Labels, number
 from .spelling import check_spelling
 
@@ -158,12 +158,15 @@ def _factorize_one(
     name: str, column: Any, table: Any, n_units: int | None, covariate: bool
 ) -> Labels:
     values, warnings = read_labels(name, column, n_units)
-    found, spellings = number(values, name), BLANK if covariate else NO_LABEL
-    missing = find_missing(found.names, spellings)
-    if values.dtype == object and any(issubclass(t, tuple) for t in set(map(type, found.names))):
-        missing = np.array([_lacks_a_part(label, spellings) for label in found.names])
-    if missing.any():
+    found = number(values, name)
+    suspects = incomplete(found.names, MAYBE_NO_LABEL)
+    if (
+        suspects.any()
+        and (missing := incomplete(found.names, BLANK if covariate else NO_LABEL)).any()
+    ):
         refuse_missing(name, table, missing[found.codes], "NaN, None, blank, '.' or the like")
+    if not covariate and (suspects.any() or values.dtype.kind in "iuf"):
+        warnings += missing_label_warnings(name, found.names)
     check_spelling(found.names, name)
     if values.dtype == object:
         with suppress(TypeError):
@@ -171,12 +174,4 @@ def _factorize_one(
             names = found.names.tolist()
             order = np.array(sorted(range(len(names)), key=names.__getitem__), dtype=np.int64)
             found = Labels(np.argsort(order)[found.codes], found.names[order], found.sizes[order])
-    if not covariate:
-        warnings += missing_label_warnings(name, found.names)
     return replace(found, warnings=warnings)
-
-
-def _lacks_a_part(label: Any, spellings: frozenset[str]) -> bool:
-    if isinstance(label, tuple):
-        return any(_lacks_a_part(part, spellings) for part in label)
-    return is_missing(label, spellings)

@@ -27,7 +27,7 @@ NO_LABEL = BLANK.union(
     ["nan", "NaN", "NAN", "-nan", "NaT", "null", "NULL"],
 )
 """How Stata, SAS, R, pandas, spreadsheets and databases write a missing value. None is a name."""
-_MAYBE_NO_LABEL = NO_LABEL | _in_usual_cases(
+MAYBE_NO_LABEL = NO_LABEL | _in_usual_cases(
     "na|n.a.|n.a|nan|null|none|nil|missing|unknown|undefined|blank|not available|not applicable|"
     "no data|#value!|#ref!|?|??|-|--|---|\u2013|\u2014|*|...|-9|-99|-999|-9999"
 )
@@ -68,14 +68,27 @@ def find_missing(values: Array, spellings: frozenset[str] = BLANK) -> BoolArray:
     return np.fromiter(map(test, cells), dtype=bool, count=len(cells))
 
 
+def incomplete(distinct: Array, spellings: frozenset[str]) -> BoolArray:
+    """`find_missing` for distinct labels, which also marks the tuples that lack a part."""
+
+    def lacks(label: Any) -> bool:
+        return any(map(lacks, label)) if isinstance(label, tuple) else is_missing(label, spellings)
+
+    if distinct.dtype != object:
+        return find_missing(distinct, spellings)
+    labels = distinct.tolist()
+    try:
+        whole = spellings.isdisjoint(map(str.strip, labels))
+    except TypeError:  # tuples have far fewer distinct parts
+        whole = set(map(type, labels)) == {tuple} and not any(map(lacks, set(chain(*labels))))
+    return np.zeros(len(labels), dtype=bool) if whole else np.array(list(map(lacks, labels)))
+
+
 def missing_label_warnings(name: str, distinct: Array) -> tuple[BoundWarning, ...]:
     """A warning if a label could stand for a missing one. Numbers must be in ascending order."""
     found: Any = []
-    if distinct.dtype.kind in "OU" and len(distinct):
-        if isinstance(distinct[0], tuple):
-            parts = chain.from_iterable(each for each in distinct if isinstance(each, tuple))
-            distinct = np.fromiter(dict.fromkeys(parts), dtype=object)
-        found = distinct[find_missing(distinct, _MAYBE_NO_LABEL)]
+    if distinct.dtype.kind in "OU":
+        found = distinct[incomplete(distinct, MAYBE_NO_LABEL)]
     elif distinct.dtype.kind in "iuf":
         ends = {*distinct[:4].tolist(), *distinct[-4:].tolist()}
         if len(rest := ends - _CODES) > 1 + (-1 in ends):  # -1, 0, 1 is an ordinary coding

@@ -193,12 +193,10 @@ def _located(
 ) -> Reading:
     """The reading of checked points, with a warning if (0, 0) seems to stand for no location."""
     reading = Reading(Points(points, metric), *rows, axes)
-    if points.shape[1] < 2 or points[:, 0].all():
+    # Many points are sampled, at a step that is no multiple of 2, 3 or 5.
+    if not _origin_stands_out(points[:: 1 + 30 * (len(points) // 60_000)], metric):
         return reading
-    on_axis = np.flatnonzero(points[:, 0] == 0)
-    count = int(np.count_nonzero(points[on_axis, 1] == 0))
-    if count < 2 or not (metric == "haversine" or _origin_stands_out(points, count)):
-        return reading
+    count = np.count_nonzero(~points[:, :2].any(axis=1))
     return reading.warning(
         f"{name} has {count:,} units at exactly (0, 0), which often stands for an unknown "
         "location. They were read as neighbours of each other, and not of the units near their "
@@ -206,8 +204,11 @@ def _located(
     )
 
 
-def _origin_stands_out(points: FloatArray, count: int) -> bool:
-    """Whether (0, 0), with this many units, is far from the other places or far more crowded."""
+def _origin_stands_out(points: FloatArray, metric: str) -> bool:
+    """Whether several units are at (0, 0), and it is at sea, far off or far the most crowded."""
+    count = 0 if points.shape[1] < 2 else np.count_nonzero(points[points[:, 0] == 0, 1] == 0)
+    if count < 2 or metric == "haversine":
+        return bool(count >= 2)
     step = len(points) // 2000 + 1
     others = points[::step, :2][points[::step, :2].any(axis=1)]
     if not len(others):
