@@ -24,7 +24,7 @@ BLANK = frozenset({""})
 NO_LABEL = BLANK.union(
     (f".{letter}" for letter in ["", "_", ".", *ascii_lowercase, *ascii_lowercase.upper()]),
     _in_usual_cases(r"n/a|#n/a|#na|<na>|#null!|(null)|(blank)|(missing)|\n"),
-    ["nan", "NaN", "NAN", "-nan", "NaT", "null", "NULL"],
+    ["nan", "NaN", "-nan", "NaT", "null", "NULL"],
 )
 """How Stata, SAS, R, pandas, spreadsheets and databases write a missing value. None is a name."""
 MAYBE_NO_LABEL = NO_LABEL | _in_usual_cases(

@@ -13,13 +13,7 @@ from scipy import sparse
 
 from ..._typing import Array
 from ...tables.cells import unwrapped
-from ...tables.frames import (
-    column_names,
-    find_column,
-    header_advice,
-    is_frame,
-    refuse_lazy,
-)
+from ...tables.frames import column_names, find_column, header_advice, is_frame, refuse_lazy
 from ...tables.numbers import as_numbers
 from ...tables.wording import FOLD_ADVICE
 from ..points import Points
