@@ -218,6 +218,7 @@ def test_two_arms_take_a_design_and_a_subgroup(declared):
         ([True, False], ["all", "False", "True"]),
         (pd.array([True, None, False]), ["all", "False", "True", "missing"]),
         (["all", " ", "missing"], ["(all)", "all", "missing", "(missing)"]),
+        (["unknown", "."], ["all", "unknown", "missing"]),
         (["x", 7, None], ["all", "x", "7", "missing"]),
         (pd.Categorical(["hi", "lo", None], ["lo", "mid", "hi"]), ["all", "lo", "hi", "missing"]),
         (pd.cut([15, 5], [0, 10, 20]), ["all", "(0, 10]", "(10, 20]"]),
@@ -230,6 +231,7 @@ def test_groups_of_any_type(levels, names):
     found = table(PEOPLE.assign(g=column), treatment="treated", control=None, by="g")
     assert [row.group for row in found.rows] == names
     assert [row.n_units for row in found.rows] == [N] + [N // len(levels)] * len(levels)
+    assert not any("stands for a missing" in row.warnings for row in found.rows)
 
 
 def test_several_columns_of_groups_are_crossed():
@@ -266,6 +268,23 @@ def test_a_graph_made_from_the_outcome_is_still_refused_within_two_arms():
     graph = Network.from_edges(ties.assign(km=1 + PEOPLE.bought.to_numpy()), weight="km")
     with pytest.raises(ValueError, match="of graph is the outcome"):
         table(estimator=MartingaleBound(), graph=graph)
+
+
+def test_a_dask_table_of_ties_is_cut_to_the_two_arms():
+    dask = pytest.importorskip("dask.dataframe")
+    ties = pd.DataFrame({"source": PEOPLE.index[1:], "target": PEOPLE.index[:-1]})
+    given = {"estimator": MartingaleBound(n_orders=1), "clusters": "home"}
+    in_memory = bounds(table(graph=ties, **given))
+    assert min(in_memory) > 0
+    assert bounds(table(graph=dask.from_pandas(ties, 2), **given)) == pytest.approx(
+        in_memory, abs=2
+    )
+
+
+def test_an_arm_that_may_be_a_missing_value_is_warned_of_unless_it_is_the_control():
+    warned = table(PEOPLE.replace({"arm": {"b": "unknown"}})).rows[0].warnings
+    assert "has 'unknown', which" in warned
+    assert "'none'" not in warned
 
 
 def test_warnings_stay_with_their_rows_on_workers(capsys):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -14,7 +14,8 @@ from ..tables.cells import as_series, objects, to_array
 from ..tables.columns import index_of
 from ..tables.frames import column_names, columns_of, is_pandas, named_column
 from ..tables.labels import factorize, read_labels
-from ..tables.missing import find_missing
+from ..tables.missing import NO_LABEL, find_missing, missing_label_warnings
+from ..tables.numbering import Labels
 from ..tables.wording import show, show_some
 from .values import read_treatment
 
@@ -79,7 +80,8 @@ def read_arms(data: Any, treatment: Any, control: Any) -> tuple[Any, Levels, int
                 f"control= with the one that the others are compared with. Otherwise: {error}"
             ) from None
         return column, Levels(np.zeros(len(data), dtype=np.int64), [str(treatment)]), None
-    arms, labels = _read_levels(f"treatment={treatment!r}", column, column)
+    found = factorize(name := f"treatment={treatment!r}", column)
+    arms, labels = _in_order(found, column)
     if not np.isscalar(control) or control not in labels:
         raise ValueError(
             f"control={show(control)} is not an arm in column {treatment!r}. Choose from "
@@ -92,6 +94,9 @@ def read_arms(data: Any, treatment: Any, control: Any) -> tuple[Any, Levels, int
         )
     baseline = labels.index(control)
     X: Any = arms.codes != baseline
+    # A control called "none" is no missing value: the user has named it.
+    others = np.delete(found.names, found.codes[X.argmin()])
+    arms = replace(arms, warnings=missing_label_warnings(name, others))
     if (index := index_of(column)) is not None:
         X = nw.get_native_namespace(nw.from_native(column, series_only=True)).Series(X, index)
     return X, arms, baseline
@@ -104,10 +109,12 @@ def read_groups(data: Any, by: list[Any]) -> Levels:
     warnings: tuple[BoundWarning, ...] = ()
     for label, column in zip(by, columns_of(data, by), strict=True):
         name = f"by={label!r}"
-        known = np.flatnonzero(~find_missing(read_labels(name, column)[0]))
+        known = np.flatnonzero(~find_missing(read_labels(name, column)[0], NO_LABEL))
         if not len(known):
             raise ValueError(f"{name} is missing for every unit. Check how it was joined to data.")
-        levels, _ = _read_levels(name, take_rows(column, known), column)
+        # Any grouping gives valid bounds, so a level such as "unknown" needs no warning.
+        found = factorize(name, take_rows(column, known), covariate=True)
+        levels, _ = _in_order(found, column)
         if len(levels.names) > max(len(data) / 2, 2):
             raise ValueError(
                 f"{name} has {len(levels.names):,} values among {len(data):,} units, like an id or "
@@ -127,12 +134,11 @@ def unused_name(name: str, taken: list[str]) -> str:
     return unused_name(f"({name})", taken) if name in taken else name
 
 
-def _read_levels(name: str, column: Any, whole: Any) -> tuple[Levels, list[Any]]:
+def _in_order(found: Labels, column: Any) -> tuple[Levels, list[Any]]:
     """The levels, sorted or in the order of their categories, and the user's label for each."""
-    found = factorize(name, column)
     dates = found.names.dtype.kind in "mM"  # As Python objects, some would become integers.
     labels = list(found.names) if dates else found.names.tolist()
-    rank = {label: i for i, label in enumerate(_categories(whole))}
+    rank = {label: i for i, label in enumerate(_categories(column))}
     order = sorted(range(len(labels)), key=lambda code: rank.get(labels[code], 0))
     labels = [labels[code] for code in order]
     names = [str(label) for label in labels]
