@@ -1,8 +1,9 @@
 """How often are the t bounds wrong, and how often wrong with no warning?
 
-A setting fixes θ, what treatment adds to it, and a lottery, which is drawn many times. A bound is
-wrong when it passes that draw's true effect. Drawing goes on longer where the rate with no warning
-is near the limit. The script fails if a setting passes the limit although its data could show why.
+A setting fixes θ, what treatment adds to it, and a design, which is replicated many times. A bound
+is wrong when it passes that replicate's true effect. There are more replicates where the rate with
+no warning is near the limit. The script fails if a setting passes the limit although its data could
+show why.
 """
 
 import sys
@@ -20,9 +21,10 @@ from .audit_settings import DECLARED, ONE_LOTTERY, lottery
 from .harness import options, print_table, run_all
 
 LIMIT = 0.07
-BATCH, MOST_DRAWS = 100, 20_000
+BATCH, MOST_RUNS = 100, 20_000
 DESIGNS = [*ONE_LOTTERY, "90% treated", *(name for name in DECLARED if name != "pairs")]
 UNSEEN = "no check can see it"
+OVERFITTED = "TTestBound, covariates of high leverage"
 
 
 @dataclass(frozen=True)
@@ -113,9 +115,9 @@ def levelled_stratum(rng):
     strata = np.arange(620) < 20
     theta = np.where(strata, rng.uniform(0, 3000, 620), rng.poisson(5, 620))
 
-    def draw(n_draws, rng):
+    def draw(n_runs, rng):
         small, large = np.arange(20) >= 2, np.arange(600) >= 30
-        return [np.r_[rng.permutation(small), rng.permutation(large)] for _ in range(n_draws)]
+        return [np.r_[rng.permutation(small), rng.permutation(large)] for _ in range(n_runs)]
 
     def effect(X):
         controls = strata & ~X
@@ -135,14 +137,37 @@ def groups_of_ten(rng):
     setting = Setting(
         family, "by group", TwoStageBound(group_size=10), theta, on_the_treated(3), data
     )
-    return setting, lambda n_draws, rng: [rng.permutation(600) < 240 for _ in range(n_draws)]
+    return setting, lambda n_runs, rng: [rng.permutation(600) < 240 for _ in range(n_runs)]
 
 
-SPECIAL = {"a small stratum": levelled_stratum, "groups of ten": groups_of_ten}
+def rare_levels(rng):
+    """Four levels of 80 units, and 40 levels of two with a higher rate."""
+    level = np.r_[np.arange(320) // 80, 4 + np.arange(80) // 2]
+    theta = 1 * (rng.random(400) < np.where(level < 4, 0.3, 0.8))
+    data = {"covariates": pd.Categorical(level)}
+    setting = Setting(OVERFITTED, "0/1", TTestBound(), theta, data=data)
+    return setting, lambda n, rng: [rng.permutation(400) < 200 for _ in range(n)]
+
+
+def noise_columns(rng):
+    """110 columns of noise, fitted mostly on the stratum that holds the variance."""
+    data = {"strata": np.arange(375) < 120, "covariates": rng.normal(size=(375, 110))}
+    setting = Setting(OVERFITTED, "0/1", TTestBound(), rng.integers(2, size=375), data=data)
+    return setting, lambda n, rng: [
+        np.r_[rng.permutation(120) < 60, rng.permutation(255) < 5] for _ in range(n)
+    ]
+
+
+SPECIAL = {
+    "a small stratum": levelled_stratum,
+    "groups of ten": groups_of_ten,
+    "rare levels": rare_levels,
+    "110 columns": noise_columns,
+}
 
 
 def with_assignment(experiment, X, Y):
-    """The same units after another draw. Reading them anew would take longer than the fit."""
+    """The same units, randomized anew. Reading them again would take longer than the fit."""
     design = experiment.design
     if design.stratum is None and design.cluster is None:
         return replace(experiment, treated=X, outcomes=Y, design=Assignment.complete(X))
@@ -153,8 +178,8 @@ def with_assignment(experiment, X, Y):
 def measure(setting, draw, rng, batch, most):
     [X] = draw(1, rng)
     experiment = read_for(setting.bound, X, setting.theta + setting.effect(X), **setting.data)
-    wrong = silent = warned = n_draws = 0
-    while n_draws < most:
+    wrong = silent = warned = n_runs = 0
+    while n_runs < most:
         for X in draw(batch, rng):
             effect = setting.effect(X)
             drawn = with_assignment(experiment, X, setting.theta + effect)
@@ -165,16 +190,16 @@ def measure(setting, draw, rng, batch, most):
                     raise
                 continue  # Too few groups hold two untreated units, so nothing is claimed.
             too_large = bound.lower_bound_ > effect.sum() * (1 + 1e-12)
-            doubted = any(isinstance(c, ApproximationWarning) for c in warnings_of(bound))
+            flagged = any(isinstance(c, ApproximationWarning) for c in warnings_of(bound))
             wrong += too_large
-            warned += doubted
-            silent += too_large and not doubted
-        n_draws += batch
-        error = np.sqrt(LIMIT * (1 - LIMIT) / n_draws) * (2 if n_draws == batch else 1)
-        if silent / n_draws < LIMIT - error or (n_draws > batch and not setting.promised):
+            warned += flagged
+            silent += too_large and not flagged
+        n_runs += batch
+        error = np.sqrt(LIMIT * (1 - LIMIT) / n_runs) * (2 if n_runs == batch else 1)
+        if silent / n_runs < LIMIT - error or (n_runs > batch and not setting.promised):
             break
     rates = {"wrong": wrong, "silent": silent, "warned": warned}
-    return {name: count / n_draws for name, count in rates.items()} | {"draws": n_draws}
+    return {name: count / n_runs for name, count in rates.items()} | {"replicates": n_runs}
 
 
 def audit(design, batch, most, stride):
@@ -198,9 +223,9 @@ def report(table):
 
     print_table(
         "Each setting",
-        ["bound", "design", "outcomes", "draws", "warned", "wrong", "wrong and unwarned"],
+        ["bound", "design", "outcomes", "replicates", "warned", "wrong", "wrong and unwarned"],
         [
-            [r.family, r.design, r.outcomes, r.draws, *percent(r.warned, r.wrong, r.silent)]
+            [r.family, r.design, r.outcomes, r.replicates, *percent(r.warned, r.wrong, r.silent)]
             for r in table.itertuples()
         ],
     )
@@ -226,11 +251,11 @@ def report(table):
 
 def main():
     args = options(__doc__)
-    sizes = (30, 30, 5) if args.quick else (BATCH, MOST_DRAWS, 1)
+    sizes = (30, 30, 5) if args.quick else (BATCH, MOST_RUNS, 1)
     tasks = [(design, *sizes) for design in [*DESIGNS, *SPECIAL]]
     table = pd.DataFrame([row for part in run_all(audit, tasks, "t", args.jobs) for row in part])
     report(table)
-    allowed = LIMIT + args.quick * 3 * np.sqrt(LIMIT / table["draws"])
+    allowed = LIMIT + args.quick * 3 * np.sqrt(LIMIT / table["replicates"])
     if len(broken := table[table["promised"] & (table["silent"] > allowed)]):
         sys.exit(f"These settings break the promise:\n{broken.to_string()}")
 

@@ -15,7 +15,13 @@ from ..exceptions import BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..parameters import check_flag, check_number, read_random_state
-from ..solvers.ttest.accuracy import count_misses, shape_of, small_stratum_rate, without_effect
+from ..solvers.ttest.accuracy import (
+    count_misses,
+    leverage_rate,
+    shape_of,
+    small_stratum_rate,
+    without_effect,
+)
 from ..solvers.ttest.box import BoxOptimum
 from ..solvers.ttest.limit import ReferenceSample, Sampling, worst_limit
 from ..solvers.ttest.regression import Regression
@@ -43,12 +49,12 @@ class BootstrapCheck:
 
 
 class TTestBound(BaseBound):
-    """Lower bound on the attributable effect, for counts and non-negative real outcomes.
+    """Lower confidence bound on the attributable effect, by the t test, for counts and amounts.
 
-    The usual t confidence limit for the counterfactual mean is taken at its worst over every θ
-    that monotonicity allows. It is approximate, like any t test, and warns where the
-    approximation is doubtful. Where θ ≥ Y, ``fit`` needs ``max_outcome``. Given
-    ``covariates`` that were recorded before treatment, the limit is the regression estimator's.
+    The t confidence limit for the mean potential outcome under control, θ, is taken at its worst
+    over every θ that monotonicity allows. It is approximate, like any t test, and warns where the
+    approximation is doubtful. Where θ ≥ Y, ``fit`` needs ``max_outcome``. Given ``covariates``
+    that were recorded before treatment, the limit is the survey regression estimator's.
 
     Parameters
     ----------
@@ -79,6 +85,17 @@ class TTestBound(BaseBound):
         The allowed θ with the least favourable limit.
     gap_ : float
         How far that θ's limit on Σθ is from the certified one; 0 when solved exactly.
+
+    See Also
+    --------
+    PermutationBound : Takes the same data, and also pairs, few clusters and skewed outcomes.
+    MartingaleBound : Valid at any sample size, and can use a graph.
+    TwoStageBound : The t test on groups of nearby units.
+
+    References
+    ----------
+    .. [1] D. Choi, "Estimation of Monotone Treatment Effects in Network Experiments",
+       arXiv:1408.4102. See "T-test Based Asymptotic Confidence Interval".
 
     Examples
     --------
@@ -115,7 +132,7 @@ class TTestBound(BaseBound):
         )
 
     def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
-        design = direction.orient(experiment.design)
+        design, alpha = direction.orient(experiment.design), float(self.alpha)
         sampling, box = Sampling(design), Box.of(experiment, direction)
         warned = _thinned_strata(sampling, direction)
         sizes = None if design.cluster is None else np.bincount(design.cluster)
@@ -124,24 +141,22 @@ class TTestBound(BaseBound):
         high, spare = design.cluster_totals(box.high), box.spare
         low = box.low if design.cluster is None else design.cluster_totals(box.lows)
         spare = None if spare is None else design.cluster_totals(spare)
-        optimum = worst_limit(high, low, spare, sampling, regression, float(self.alpha))
+        optimum = worst_limit(high, low, spare, sampling, regression, alpha)
         lower_bound, too_large = box.effect_bound(optimum.bound)
 
         values = _judged_values(box, sampling, regression)
         sample, steady = sampling.sample(values), None
-        reasons = _reasons(sample, design, regression, direction)
+        reasons = _reasons(sample, sampling, regression, direction.reference_arm, alpha)
         if design.stratum is not None or sizes is not None:
             steady = without_effect(values, design, sizes)
         if steady is not None and len(sample.n) > 1:
-            rate = small_stratum_rate(
-                sample, steady, sampling.widths(high, low), sampling, float(self.alpha)
-            )
-            if rate > TOLERATED_EXCESS * float(self.alpha):
+            rate = small_stratum_rate(sample, steady, sampling.widths(high, low), sampling, alpha)
+            if rate > TOLERATED_EXCESS * alpha:
                 reasons.append(
-                    f"a stratum with few {direction.reference_arm} {_draws(design)} may hold much "
+                    f"a stratum with few {direction.reference_arm} {_things(design)} may hold much "
                     "more of the variance than they show"
                 )
-        shape = shape_of(values, sampling, float(self.alpha), steady)
+        shape = shape_of(values, sampling, alpha, steady)
         adjusted = "" if regression is None else "regression-adjusted "
         return Finding(
             lower_bound,
@@ -151,9 +166,9 @@ class TTestBound(BaseBound):
                 "mean_bound_": box.mean_of_known(optimum.bound),
                 "worst_case_": box.corner(_units_at_low(optimum, box, design)),
                 "gap_": optimum.bound - optimum.attained,
-                "_bootstrap_": (sample, float(self.alpha)),
+                "_bootstrap_": (sample, alpha),
             },
-            warned + too_large + t_warnings(shape, float(self.alpha), reasons),
+            warned + too_large + t_warnings(shape, alpha, reasons),
             self._notes(experiment, sizes),
         )
 
@@ -175,9 +190,10 @@ class TTestBound(BaseBound):
                 what = "Leave out adjust_for_size"
             raise ValueError(
                 f"There are too many covariates for the {n_sampled:,} {direction.reference_arm} "
-                f"{_draws(sampling.design)}: {regression.n_columns:,} independent columns"
+                f"{_things(sampling.design)}: {regression.n_columns:,} independent columns"
                 f"{'' if sizes is None else ', counting cluster size,'} and {n_means:,} "
-                f"mean{'s' * (n_means != 1)} leave nothing to estimate a variance from. {what}."
+                f"mean{'s' * (n_means != 1)} leave nothing to estimate a variance from. {what}, "
+                "or use PermutationBound, which fits them on both arms."
             )
         return regression if regression.basis.size else None
 
@@ -186,7 +202,9 @@ class TTestBound(BaseBound):
             also = "" if sizes is None else ", and for the sizes of the clusters"
             return [
                 f"The bound adjusts for the covariates {show_some(experiment.covariates.names)}"
-                f"{also}. Treatment must not have affected them. They need not fit any model."
+                f"{also}. Treatment must not have affected them. They need not be related to "
+                "the outcome linearly, but the t approximation needs many units for each column "
+                "and each level."
             ]
         if sizes is None or self.adjust_for_size or sizes.std() < WIDE_SIZES * sizes.mean():
             return []
@@ -222,7 +240,7 @@ class TTestBound(BaseBound):
         return BootstrapCheck(rate, error, alpha, n_resamples, bool(too_many or sample.is_constant))
 
 
-def _draws(design: Assignment) -> str:
+def _things(design: Assignment) -> str:
     return "units" if design.cluster is None else "clusters"
 
 
@@ -236,9 +254,8 @@ def _check_reference(experiment: Experiment, direction: Direction) -> None:
     if design.stratum is not None and design.stratum_labels is not None:
         where = f"these strata have only one: {show_some(design.stratum_labels[lone])}"
     raise ValueError(
-        f"TTestBound needs two {direction.reference_arm} {_draws(design)} in a stratum to estimate "
-        f"a variance, but {where}. MartingaleBound takes such a design. {USE_MARTINGALE} For 0/1 "
-        "outcomes with no clusters, HypergeometricBound takes it too."
+        f"TTestBound needs two {direction.reference_arm} {_things(design)} in a stratum for "
+        f"a variance, but {where}. PermutationBound takes such a design. {USE_MARTINGALE}"
     )
 
 
@@ -246,11 +263,11 @@ def _thinned_strata(sampling: Sampling, direction: Direction) -> list[BoundWarni
     """Say which strata the missing outcomes have left with one reference cluster."""
     design = sampling.design
     lone = np.flatnonzero(design.informative & ~sampling.compared)
-    few = f"fewer than two {direction.reference_arm} {_draws(design)} with an outcome"
+    few = f"fewer than two {direction.reference_arm} {_things(design)} with an outcome"
     if not sampling.compared.any():
         raise ValueError(
-            f"Every lottery that can be compared has {few}, and TTestBound needs two to estimate "
-            f"a variance. MartingaleBound takes such a design. {USE_MARTINGALE}"
+            f"Every stratum that can be compared has {few}, and TTestBound needs two to estimate "
+            f"a variance. PermutationBound takes such a design. {USE_MARTINGALE}"
         )
     if len(lone) == 0:
         return []
@@ -259,7 +276,7 @@ def _thinned_strata(sampling: Sampling, direction: Direction) -> list[BoundWarni
         BoundWarning(
             f"{len(lone):,} of {design.n_strata:,} strata {'has' if len(lone) == 1 else 'have'} "
             f"{few}: {show_some(design.stratum_labels[lone])}. Such a stratum gives no variance, "
-            "so it is credited with no effect. MartingaleBound can use it."
+            "so it is credited with no effect. PermutationBound can use it."
         )
     ]
 
@@ -290,17 +307,26 @@ def _judged_values(box: Box, sampling: Sampling, regression: Regression | None) 
 
 
 def _reasons(
-    sample: ReferenceSample, design: Assignment, regression: Regression | None, direction: Direction
+    sample: ReferenceSample,
+    sampling: Sampling,
+    regression: Regression | None,
+    arm: str,
+    alpha: float,
 ) -> list[str]:
     """What speaks against the t approximation, other than the shape of the outcomes."""
-    reasons, arm = [], direction.reference_arm
+    reasons, things = [], _things(sampling.design)
     n_reference, n_other = len(sample.values), int((sample.N - sample.n).sum())
     if n_reference < MIN_ARM:
-        reasons.append(f"there are only {n_reference} {arm} {_draws(design)}")
+        reasons.append(f"there are only {n_reference} {arm} {things}")
     elif n_other < MIN_ARM:
-        reasons.append(f"all but {n_other} of the {_draws(design)} are {arm}")
+        reasons.append(f"all but {n_other} of the {things} are {arm}")
     elif regression is not None and n_reference - regression.basis.shape[1] < MIN_ARM:
-        reasons.append(f"the covariates use up most of the {n_reference} {arm} {_draws(design)}")
+        reasons.append(f"the covariates use up most of the {n_reference} {arm} {things}")
+    if regression and leverage_rate(regression, sampling, alpha) > TOLERATED_EXCESS * alpha:
+        cause = f"give some {arm} {things} so much leverage that the variance is understated"
+        if n_unseen := round(regression.n_unseen):
+            cause = f"have levels that the {arm} lack, held by about {n_unseen:,} other {things}"
+        reasons.append(f"the covariates {cause} (pass fewer columns, and merge rare levels)")
     if sample.is_constant:
         beyond = "" if regression is None else " beyond what the covariates explain"
         reasons.append(f"the {arm} outcomes do not vary{beyond}")

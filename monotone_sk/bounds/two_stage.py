@@ -15,8 +15,7 @@ from ..network import Network
 from ..network.grouping import group_by_closeness
 from ..parameters import check_number
 from ..solvers.ttest.accuracy import MIN_CELL, cell_means, shape_of, worst_of
-from ..solvers.ttest.limit import Sampling
-from ..solvers.ttest.two_stage import two_stage_limit, worst_two_stage_limit
+from ..solvers.ttest.limit import Sampling, two_stage_limit, worst_two_stage_limit
 from ._base.counts import MIN_ARM, USE_MARTINGALE, Box, t_warnings
 from ._base.estimator import BaseBound
 from ._base.finding import Finding
@@ -31,12 +30,12 @@ _TIES = (
 
 
 class TwoStageBound(BaseBound):
-    """Lower bound on the attributable effect for counts, from groups of nearby units.
+    """Lower confidence bound on the attributable effect, from a two-stage sample of nearby units.
 
     Units are grouped by closeness, without looking at X or Y. The reference arm's units are
     selected in the groups that hold at least ``min_count`` of them, since the other arm reached
     those least. They form a two-stage sample, whose t limit is taken at its worst over all
-    allowed θ. The experiment must be one lottery over units. Where θ ≥ Y, ``fit`` needs
+    allowed θ. Units must be completely randomized. Where θ ≥ Y, ``fit`` needs
     ``max_outcome``. To choose the groups yourself, pass ``graph=Network.from_groups(labels)``.
 
     Parameters
@@ -75,6 +74,17 @@ class TwoStageBound(BaseBound):
         The allowed θ with the least favourable limit.
     gap_ : float
         How far that θ's limit on Σθ is from the certified one; 0 when solved exactly.
+
+    See Also
+    --------
+    TTestBound : The t test on the whole reference arm, with strata, clusters and covariates.
+    PermutationBound : Needs no t approximation, and uses no graph.
+    MartingaleBound : Uses a graph, and is valid at any sample size.
+
+    References
+    ----------
+    .. [1] D. Choi, "Estimation of Monotone Treatment Effects in Network Experiments",
+       arXiv:1408.4102. The Discussion proposes this estimator.
 
     Examples
     --------
@@ -131,9 +141,9 @@ class TwoStageBound(BaseBound):
         if design.stratum is not None or design.cluster is not None:
             declared = "strata" if design.cluster is None else "clusters"
             raise ValueError(
-                f"TwoStageBound does not take {declared}: its variance holds only when units were "
-                "drawn in one lottery. TTestBound takes strata and clusters, and MartingaleBound "
-                f"takes pairs and a graph too. {USE_MARTINGALE}"
+                f"TwoStageBound does not take {declared}: its variance holds only under complete "
+                "randomization of units. PermutationBound takes any design, and MartingaleBound "
+                f"uses the graph too. {USE_MARTINGALE}"
             )
         if self._is_thinned(experiment) and network is not None and network.metric == "groups":
             self._closest(network)  # Their sizes are checked before any unit is left out.
@@ -165,7 +175,7 @@ class TwoStageBound(BaseBound):
             raise ValueError(
                 f"Only {qualifies.sum()} of {len(groups)} groups hold min_count={self.min_count} "
                 f"{direction.reference_arm} units, and the variance between groups needs two. "
-                "Lower min_count, change group_size, or use TTestBound or "
+                "Lower min_count, change group_size, or use PermutationBound or "
                 "MartingaleBound(clip=...)."
             )
         sample = groups[in_reference & qualifies[:, None]]
@@ -201,11 +211,12 @@ class TwoStageBound(BaseBound):
                 "worst_case_": box.corner(sample[optimum.dropped]),
                 "gap_": optimum.bound - optimum.attained,
             },
-            warned + self._doubts(box.typical(box.high, design)[groups], in_reference, qualifies),
+            warned
+            + self._shape_warnings(box.typical(box.high, design)[groups], in_reference, qualifies),
             [_TIES] if tied else [],
         )
 
-    def _doubts(
+    def _shape_warnings(
         self, values: Array, in_reference: BoolArray, qualifies: BoolArray
     ) -> list[BoundWarning]:
         """Either stage may supply most of the variance, so judge the shape at both."""
@@ -242,7 +253,7 @@ class TwoStageBound(BaseBound):
 
 
 def _second_stage_leads(values: Array, within: Array, selected: BoolArray, share: float) -> bool:
-    """Whether drawing units within these groups adds more variance than drawing the groups."""
+    """Whether sampling within these groups adds more variance than sampling the groups."""
     size, n = values.shape[1], selected.sum(axis=1)
     if selected.all():
         return False
@@ -251,7 +262,7 @@ def _second_stage_leads(values: Array, within: Array, selected: BoolArray, share
 
 
 def _looks_sorted(assigned: BoolArray) -> bool:
-    """Whether the arm changes from row to row far less often than in a lottery (the runs test)."""
+    """Whether the arm changes from row to row far less often than by chance (the runs test)."""
     n, n_assigned = len(assigned), int(np.count_nonzero(assigned))
     mean = 2 * n_assigned * (n - n_assigned) / n
     sd = np.sqrt(mean * (mean - 1) / (n - 1))

@@ -82,7 +82,7 @@ def test_amounts_as_ties():
         read(Network.from_edges(TABLE["visits"].reset_index()), "visits")
 
 
-def test_gaps_do_not_hide_the_outcome():
+def test_missing_outcomes_do_not_hide_the_outcome():
     table = TABLE.assign(bought=TABLE["bought"].mask(UNIT % 7 == 0))
     with pytest.raises(ValueError, match="is the outcome"):
         read(table[["x", "y"]].assign(z=table["bought"].fillna(-9)), table=table, missing="worst")
@@ -118,7 +118,7 @@ def test_outcomes_may_follow_the_groups():
         assert not read(Network.from_groups(groups), "visits", table)
 
 
-def test_few_draws_may_match_by_chance():
+def test_few_units_may_match_by_chance():
     street = pd.DataFrame({"x": np.arange(12) // 2, "y": np.arange(12) % 2})
     with pytest.warns(BoundWarning, match="'y' of graph is the treatment.*may be chance"):
         SpilloverBound().fit(street["y"], street["x"] == 0, street)

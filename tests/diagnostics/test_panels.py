@@ -58,7 +58,7 @@ def test_the_index_may_be_on_another_column():
     assert warned({"treated": table["treated"].to_numpy(), "bought": table["bought"]})
 
 
-def test_a_panel_under_strata_or_coin_flips():
+def test_a_panel_under_strata_or_bernoulli_assignment():
     assert warned(WAVES, strata=np.arange(360) // 60)
     assert warned(LONG, probabilities=0.5)
 
@@ -125,7 +125,7 @@ def test_a_merge_that_repeats_units_unevenly(share, most_rows):
 
 
 @pytest.mark.parametrize("n", [200, 3000])
-def test_a_table_sorted_after_the_lottery_is_no_panel(n):
+def test_a_table_sorted_after_randomization_is_no_panel(n):
     rng = np.random.default_rng(0)
     treated = rng.permutation(n) < n / 2
     spent = rng.normal(size=n) + 2 * treated

@@ -28,7 +28,7 @@ GRAPHS = {
 }
 
 
-def lottery(rng, n, n_treated):
+def randomize(rng, n, n_treated):
     return rng.permutation(n) < n_treated
 
 
@@ -43,14 +43,14 @@ def in_strata(rng, size, winners):
 
 
 DESIGNS = {
-    "half": lambda rng: read_design(lottery(rng, N, 300)),
-    "three treated": lambda rng: read_design(lottery(rng, N, 3)),
-    "ten untreated": lambda rng: read_design(lottery(rng, N, N - 10)),
+    "half": lambda rng: read_design(randomize(rng, N, 300)),
+    "three treated": lambda rng: read_design(randomize(rng, N, 3)),
+    "ten untreated": lambda rng: read_design(randomize(rng, N, N - 10)),
     "pairs": lambda rng: in_strata(rng, 2, 1),
     "unequal strata": lambda rng: in_strata(rng, 100, [0, 2, 10, 50, 90, 100]),
-    "clusters": lambda rng: read_design(lottery(rng, 60, 30)[UNIT // 10], None, UNIT // 10),
-    "few clusters": lambda rng: read_design(lottery(rng, 60, 5)[UNIT // 10], None, UNIT // 10),
-    "coin flips": flips,
+    "clusters": lambda rng: read_design(randomize(rng, 60, 30)[UNIT // 10], None, UNIT // 10),
+    "few clusters": lambda rng: read_design(randomize(rng, 60, 5)[UNIT // 10], None, UNIT // 10),
+    "Bernoulli": flips,
 }
 
 
@@ -88,7 +88,7 @@ def test_false_alarms_are_within_the_level_over_every_assignment(monkeypatch):
 
 @pytest.mark.parametrize("kind", [SpilloverBound, ExposureBound])
 def test_an_effect_that_picks_out_treated_neighbours_is_quiet(kind):
-    treated = lottery(np.random.default_rng(0), 3000, 900)
+    treated = randomize(np.random.default_rng(0), 3000, 900)
     both = np.repeat(treated[::2] & treated[1::2], 2)
     bound = kind().fit(treated, both, Network.from_groups(np.arange(3000) // 2))
     assert bound.lower_bound_ > 0
@@ -106,7 +106,7 @@ def test_a_table_sorted_by_treatment_is_quiet_if_the_graph_is_sorted_with_it():
 )
 def test_clusters_warn_until_they_are_declared(kind, n_clusters, size, n_treated):
     rng, home = np.random.default_rng(0), np.arange(n_clusters * size) // size
-    data = lottery(rng, n_clusters, n_treated)[home], rng.random(len(home)) < 0.1
+    data = randomize(rng, n_clusters, n_treated)[home], rng.random(len(home)) < 0.1
     with pytest.warns(BoundWarning, match="same arm.*clusters="):
         bound = kind().fit(*data, Network.from_groups(home))
     assert about(bound, "same arm")[0] in bound.summary().warnings
@@ -119,7 +119,7 @@ def test_shares_that_differ_by_place_warn_until_they_are_declared():
     assert not follows(design, GRAPHS["ring"])
 
 
-@pytest.mark.parametrize("name", ["half", "pairs", "unequal strata", "clusters", "coin flips"])
+@pytest.mark.parametrize("name", ["half", "pairs", "unequal strata", "clusters", "Bernoulli"])
 def test_a_graph_built_from_the_treatment(name):
     rng = np.random.default_rng(0)
     design = DESIGNS[name](rng)
@@ -130,7 +130,7 @@ def test_a_graph_built_from_the_treatment(name):
 
 def test_rows_matched_to_the_wrong_units():
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({"x": UNIT, "y": 0, "treated": lottery(rng, N, 200)})
+    table = pd.DataFrame({"x": UNIT, "y": 0, "treated": randomize(rng, N, 200)})
     outcomes = rng.random(N) < 0.1
     by_arm = table.sort_values("treated")["treated"].to_numpy()
     assert about(SpilloverBound().fit(by_arm, outcomes, table[["x", "y"]]), "same arm")
@@ -141,8 +141,8 @@ def test_rows_matched_to_the_wrong_units():
 def test_a_rare_arm_is_found_in_a_large_experiment(flip):
     rng, home = np.random.default_rng(0), np.arange(400_000) // 5
     network = Network.from_groups(home)
-    assert follows(read_design(lottery(rng, 80_000, 20)[home] ^ flip), network)
-    assert not follows(read_design(lottery(rng, 400_000, 100) ^ flip), network)
+    assert follows(read_design(randomize(rng, 80_000, 20)[home] ^ flip), network)
+    assert not follows(read_design(randomize(rng, 400_000, 100) ^ flip), network)
 
 
 def test_a_real_experiment_whose_ties_follow_the_arms():
@@ -161,7 +161,7 @@ def test_a_real_experiment_whose_ties_follow_the_arms():
 def test_groups_that_share_an_arm():
     rng = np.random.default_rng(0)
     groups = rng.permutation(N)[:450].reshape(-1, 3)
-    treated = lottery(rng, N, 300)
+    treated = randomize(rng, N, 300)
     assert not group_warnings(read_design(treated), groups)
     treated[groups] = treated[groups[:, :1]]
     assert "clusters=" in str(*group_warnings(read_design(treated), groups))
@@ -173,7 +173,7 @@ def test_a_search_gives_the_warning_once():
 
 
 def test_the_check_never_makes_a_fit_too_large():
-    treated = lottery(np.random.default_rng(0), N, 300)
+    treated = randomize(np.random.default_rng(0), N, 300)
     bound = SpilloverBound(max_memory_gb=2e-5).fit(treated, UNIT % 200 == 0, GRAPHS["triples"])
     assert bound.warnings_ == []
 
@@ -182,7 +182,7 @@ def test_the_check_never_makes_a_fit_too_large():
 def test_degrees_taken_for_kilometres(kind):
     rng = np.random.default_rng(0)
     places = pd.DataFrame({"x": 34 + rng.random(100) / 5, "y": rng.random(100) / 5})
-    data = lottery(rng, 100, 10), rng.random(100) < 0.2
+    data = randomize(rng, 100, 10), rng.random(100) < 0.2
     with pytest.warns(BoundWarning, match="d_max=2 reaches most.*100%.*lon and lat"):
         kind(d_max=2).fit(*data, places)
     named = places.rename(columns={"x": "lon", "y": "lat"})
@@ -190,7 +190,7 @@ def test_degrees_taken_for_kilometres(kind):
 
 
 def test_a_hub_or_a_tiny_experiment_does_not_reach_most():
-    treated = lottery(np.random.default_rng(0), N, 300)
+    treated = randomize(np.random.default_rng(0), N, 300)
     assert not SpilloverBound().fit(treated, UNIT < 3, GRAPHS["star"]).warnings_
     assert not SpilloverBound().fit(treated, UNIT < 1, GRAPHS["star"]).warnings_
     assert not SpilloverBound().fit(treated[:12], UNIT[:12] < 3, nx.complete_graph(12)).warnings_

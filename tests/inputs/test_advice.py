@@ -18,8 +18,10 @@ from monotone_sk import (
     HypergeometricBound,
     MartingaleBound,
     Network,
+    PermutationBound,
     SpilloverBound,
     TTestBound,
+    TwoStageBound,
     WholeExperiment,
 )
 
@@ -114,12 +116,13 @@ def test_a_real_99():
 
 @pytest.mark.parametrize("kind", [HypergeometricBound, MartingaleBound])
 def test_counts_for_a_binary_bound(kind):
-    with advised(r"MartingaleBound\(clip=\).*TTestBound"):
+    with advised(r"PermutationBound.*MartingaleBound\(clip=\).*TTestBound"):
         kind().fit(X, VISITS)
     truth = 3 * X.sum()
     assert truth / 2 < MartingaleBound(clip=6).fit(X, VISITS).lower_bound_ < truth
     assert truth / 2 < MartingaleBound().fit(X, VISITS, max_outcome=10).lower_bound_ < truth
     assert truth / 2 < t_test(X, VISITS) < truth
+    assert truth / 2 < PermutationBound().fit(X, VISITS).lower_bound_ < truth
 
 
 def test_scales_that_arithmetic_cannot_hold():
@@ -136,12 +139,36 @@ def test_scales_that_arithmetic_cannot_hold():
 def test_caps():
     with advised("Leave max_outcome out"):
         exact(X, Y, max_outcome=2)
-    with advised(r"fit\(..., max_outcome=\)"):
+    with advised(r"fit\(..., max_outcome=\).*PermutationBound needs no cap"):
         TTestBound(effect="decrease").fit(X, 20 - VISITS)
     with advised("the most that an outcome could be"):
         TTestBound(effect="decrease").fit(X, 20 - VISITS, max_outcome=15)
     bound = TTestBound(effect="decrease").fit(X, 20 - VISITS, max_outcome=20)
     assert bound.lower_bound_ == pytest.approx(t_test(X, VISITS))
+    uncapped = PermutationBound(effect="decrease").fit(X, 20 - VISITS)
+    assert uncapped.lower_bound_ == pytest.approx(bound.lower_bound_, rel=0.1)
+
+
+def test_what_the_t_bounds_refuse_or_distrust_the_permutation_bound_takes():
+    paired = (UNIT + X.to_numpy()[UNIT // 2]) % 2
+    theta, noise = VISITS - 3 * X, np.random.default_rng(0).normal(size=(N, 125))
+    for bound, treated, data in [
+        (TTestBound(), paired, {"strata": UNIT // 2}),
+        (TTestBound(), X, {"covariates": noise}),
+        (TTestBound(), X, {"probabilities": 0.5}),
+        (TwoStageBound(), X, {"strata": UNIT // 60, "graph": Network.from_groups(UNIT // 3)}),
+    ]:
+        with advised("PermutationBound"):
+            bound.fit(treated, theta + 3 * treated, **data)
+        proved = PermutationBound(n_resamples=199).fit(treated, theta + 3 * treated, **data)
+        assert 100 < proved.lower_bound_ < 375
+
+    few = X * (UNIT < 12)
+    with pytest.warns(BoundWarning, match="all but.*Use PermutationBound"):
+        t_test(few, theta + 9 * few)
+    proved = PermutationBound(n_resamples=199).fit(few, theta + 9 * few)
+    assert 0 < proved.lower_bound_ < 9 * few.sum()
+    assert not proved.warnings_
 
 
 def test_rows_in_another_order():
@@ -158,7 +185,7 @@ def test_folds():
     assert GridSearchCV(*grid, cv=WholeExperiment()).fit(X, Y).best_score_ == exact(X, Y)
 
 
-def test_coin_flips():
+def test_bernoulli_assignment():
     def flips(**design):
         return MartingaleBound().fit(BY_HOME, SPENT > 2, clusters=HOME, **design).lower_bound_
 

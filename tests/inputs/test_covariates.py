@@ -111,7 +111,7 @@ def test_refusals_name_the_cause(covariates, message):
     assert HypergeometricBound().fit(pd.Series(X), Y > 24, covariates=covariates).lower_bound_ > 0
 
 
-def test_the_outcome_is_found_beside_gaps_and_as_a_cluster_mean():
+def test_the_outcome_is_found_beside_missing_ones_and_as_a_cluster_mean():
     with pytest.raises(ValueError, match="is the outcome"):
         TTestBound(missing="unaffected").fit(X, np.where(NOISE > 1, np.nan, Y), covariates=Y)
     clusters = np.arange(N) // 4

@@ -17,8 +17,8 @@ MIN_ARM = 10
 MIN_EFFECTIVE = 4
 TOLERATED_EXCESS = 1.3
 USE_MARTINGALE = (
-    "For counts and amounts, use MartingaleBound(clip=...), with a clip chosen without looking at "
-    "the outcomes; for 0/1 outcomes, MartingaleBound()."
+    "For a bound with a proof, use MartingaleBound(clip=...), with a clip chosen without looking "
+    "at the outcomes; 0/1 outcomes need none."
 )
 
 
@@ -111,6 +111,7 @@ def t_warnings(shape: Shape, alpha: float, reasons: list[str]) -> list[BoundWarn
     return [
         ApproximationWarning(
             f"The t approximation is doubtful: {'; '.join(reasons)}. The bound may be wrong more "
-            f"often than alpha={alpha:g}. MartingaleBound needs no approximation. {USE_MARTINGALE}"
+            f"often than alpha={alpha:g}. Use PermutationBound, which takes the same data and "
+            f"needs no t approximation. {USE_MARTINGALE}"
         )
     ]

@@ -100,7 +100,10 @@ class BaseBound(BaseEstimator):
         return self._store(self._fit(experiment))._warn()
 
     def score(self, X: Any, Y: Any, sample_weight: None = None) -> float:
-        """Return ``lower_bound_``, after checking that these are the data it came from.
+        """Return ``lower_bound_``, after checking that these look like the data it came from.
+
+        It compares the totals, and every row of an experiment of under 8,192 units. Of a larger
+        one it compares evenly spaced rows, which stops folds and shuffles, but not every swap.
 
         Parameters
         ----------

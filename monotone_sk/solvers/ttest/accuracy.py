@@ -12,14 +12,16 @@ from scipy.special import ndtr, ndtri
 from ..._typing import Array, BoolArray, FloatArray, IntArray
 from ...design import Assignment
 from .limit import ReferenceSample, Sampling, stratified_limit
+from .regression import Regression
 from .variance import Variance
 
 MIN_CELL = 5
 """The fewest values whose mean can be taken out without hiding an outlier among them."""
 _FAR = 4
+_HIGH_LEVERAGE = 0.4
 _FEWEST_FOR_A_TAIL = 60
 _SMOOTH = 100
-"""With this many effective draws, the steps between possible estimates no longer matter."""
+"""With this many effective clusters, the steps between possible estimates no longer matter."""
 _BLOCK = 2**16
 
 
@@ -44,9 +46,9 @@ def shape_of(
     """Judge the t approximation from ``values``, one a cluster, in both arms.
 
     A limit falls short just when the large values miss the reference sample, which only the other
-    arm can show. An effect can drown them there, or mimic them. So a doubt that is not the
+    arm can show. An effect can drown them there, or mimic them. So a warning that is not the
     sample's own counts only if it remains in ``steady``, the values without their mean effect.
-    Those may be left out for one lottery over units.
+    Those may be left out for complete randomization.
     """
     design, compared = sampling.design, sampling.compared
     f = 1 - design.share[compared]  # the share that is sampled
@@ -116,6 +118,24 @@ def small_stratum_rate(
     return freedom.hidden_error_rate(Variance(limit).by_block(sample.values), possible)
 
 
+def leverage_rate(regression: Regression, sampling: Sampling, alpha: float) -> float:
+    """About how often the regression's limit fails, judged from the covariates alone.
+
+    The errors are taken to have one variance, but for two things that the residuals cannot show.
+    Clusters of high leverage have twice that, and the categories that the sample lacks lie one
+    standard deviation up. Where strata are sampled at unequal rates, the weighted fit also shrinks
+    some strata's residuals by more than their degrees of freedom allow for.
+    """
+    limit, freedom = stratified_limit(sampling.N, sampling.n, alpha, regression)
+    Z, leverage = regression.sampled, regression.leverage
+    fitted = np.einsum("ij,ij->i", Z @ (Z.T * regression.expansion**2 @ Z), Z)
+    lost = np.add.reduceat(2 * leverage - fitted, np.cumsum(sampling.n) - sampling.n)
+    estimated = limit.within @ np.maximum(sampling.n - 1 - lost, 0)
+    weights = (regression.expansion + regression.correction)[leverage > _HIGH_LEVERAGE]
+    actual = freedom.spread.sum() + np.abs(weights * (weights - 1)).sum()
+    return float(ndtr((regression.n_unseen + ndtri(alpha) * np.sqrt(estimated)) / np.sqrt(actual)))
+
+
 def without_effect(values: Array, design: Assignment, sizes: Array | None) -> FloatArray:
     """Take the mean effect on a unit out of the assigned clusters, which have ``sizes`` units.
 
@@ -164,7 +184,7 @@ def _central_sums(values: Array, design: Assignment) -> tuple[FloatArray, FloatA
     The rest's deviations come with them.
     """
     if design.stratum is None:
-        return _one_lottery_sums(values, design.assigned)
+        return _unstratified_sums(values, design.assigned)
     rows, others = np.flatnonzero(~design.assigned), np.flatnonzero(design.assigned)
 
     def by_stratum(deviation: FloatArray, stratum: IntArray) -> list[Array]:
@@ -179,7 +199,7 @@ def _central_sums(values: Array, design: Assignment) -> tuple[FloatArray, FloatA
     return np.array([by_stratum(*part) for part in parts]), rest
 
 
-def _one_lottery_sums(values: Array, assigned: BoolArray) -> tuple[FloatArray, FloatArray]:
+def _unstratified_sums(values: Array, assigned: BoolArray) -> tuple[FloatArray, FloatArray]:
     """Each arm is read once, in blocks that stay in the cache. The whole follows from the two."""
     n = np.array([len(values) - np.count_nonzero(assigned), np.count_nonzero(assigned)])
     arms, filled = [np.empty(size) for size in n], [0, 0]

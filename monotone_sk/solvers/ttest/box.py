@@ -42,7 +42,7 @@ class BoxOptimum:
     attained: float
     """The limit at the best corner found."""
     dropped: IntArray
-    """The draws that this corner puts at ``low``."""
+    """The rows that this corner puts at ``low``."""
     thinned: IntArray = field(default_factory=lambda: np.zeros(0, dtype=int))
     """The clusters in which it puts only the units with no outcome there."""
 

@@ -58,7 +58,7 @@ def quantile_for_any_fill(
     least = max(np.sqrt(parts.sum()) - radius, 0) ** 2
     noise = ((parts**2 / own).sum() ** 0.25 + radius / own.min() ** 0.25) ** 4
     if variance.basis is None:
-        # Around the mean of each stratum's complete draws, whose variance no fill can lower.
+        # Around the mean of each stratum's complete rows, whose variance no fill can lower.
         complete = spare == 0
         count = np.maximum(np.add.reduceat(complete, starts, dtype=np.intp), 1)
         top = high - np.repeat(

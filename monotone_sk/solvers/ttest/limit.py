@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._typing import Array, BoolArray, FloatArray, IntArray
 from ...design import Assignment
-from .box import BoxOptimum, Limit, maximize_limit
+from .box import BoxOptimum, Limit, maximize_limit, t_quantile
 from .freedom import Freedom, quantile_for_any_fill
 from .regression import Regression
 from .variance import Variance
@@ -138,22 +138,49 @@ def worst_limit(
         observed = high if spare is None else high - spare
         rest = float(sampling.design.stratum_totals(observed)[~sampling.compared].sum())
     high, low = sampling.sample(high).values, low[rows] if low.ndim else low
-    gaps = None if spare is None else spare[rows]
-    if gaps is not None and not gaps.any():
-        gaps = None
+    spare = spare[rows] if spare is not None and spare[rows].any() else None
 
     limit, freedom = stratified_limit(sampling.N, sampling.n, alpha, regression)
     variance = Variance(limit, None if regression is None else regression.sampled)
-    if len(limit.sizes) > 1 and gaps is None:
+    if len(limit.sizes) > 1 and spare is None:
         limit = replace(limit, t=freedom.quantile(variance.by_block(high)))
-    elif len(limit.sizes) > 1 and gaps is not None:
-        limit = replace(limit, t=quantile_for_any_fill(variance, freedom, high, gaps))
+    elif len(limit.sizes) > 1 and spare is not None:
+        limit = replace(limit, t=quantile_for_any_fill(variance, freedom, high, spare))
 
-    if regression is None and gaps is None:
+    if regression is None and spare is None:
         best = maximize_limit(limit, high, low)
     else:
         weights = variance.expansion + (0 if regression is None else regression.correction)
-        best = maximize_weighted(replace(variance, limit=limit), weights, high, low, gaps)
+        best = maximize_weighted(replace(variance, limit=limit), weights, high, low, spare)
     return BoxOptimum(
         best.bound + rest, best.attained + rest, rows[best.dropped], rows[best.thinned]
     )
+
+
+def two_stage_limit(M: int, g: int, n: IntArray, alpha: float) -> Limit:
+    """The t limit from a two-stage sample.
+
+    Of M groups of g units, m qualify, and group j has n_j selected units. Given those counts, the
+    groups are a simple random sample, and so are the units within each. The estimate is
+    (M/m)·Σ g·mean_j, and its estimated variance is
+    M(M − m)·s²_between/m + (M/m)·Σ g(g − n_j)·s²_j/n_j, with s²_between the variance of g·mean_j.
+    """
+    m = len(n)
+    return Limit(
+        sizes=n,
+        weight=np.full(m, M * g / m),
+        within=M / m * g * (g - n) / (n * (n - 1)),
+        between=M * (M - m) * g**2 / (m * (m - 1)),
+        t=t_quantile(m - 1, alpha),
+    )
+
+
+def worst_two_stage_limit(
+    limit: Limit, high: Array, low: FloatArray, spare: FloatArray | None, sample: IntArray
+) -> BoxOptimum:
+    """Maximize over the units in ``sample``, with ``spare`` as in `maximize_weighted`."""
+    high, low = high[sample].astype(float), low[sample]
+    if spare is None or not spare[sample].any():
+        return maximize_limit(limit, high, low)
+    variance = Variance(limit)
+    return maximize_weighted(variance, variance.expansion, high, low, spare[sample])

@@ -1,6 +1,6 @@
-"""The survey regression estimator of Σθ: fit θ on the sampled draws, and sum the predictions.
+"""The survey regression estimator of Σθ: fit θ on the sampled rows, and sum the predictions.
 
-Every stratum has an intercept, which is absorbed by centring. Each sampled draw counts for
+Every stratum has an intercept, which is absorbed by centring. Each sampled row counts for
 N_s/n_s. The estimate is Σ wθ, with weights that depend on the covariates alone.
 """
 
@@ -19,14 +19,16 @@ _COLLINEAR = 1e-11
 
 @dataclass(frozen=True)
 class Regression:
-    """Rows are the draws of the strata that are compared: first the sample, then the others."""
+    """Rows are the clusters of the strata that are compared: first the sample, then the others."""
 
     basis: FloatArray
     """Centred on each stratum's sample, and orthonormal over the weighted sample."""
     expansion: FloatArray
-    """N_s/n_s, for each sampled draw."""
+    """N_s/n_s, for each sampled row."""
     n_columns: int
-    """How many of the columns are not collinear over all draws."""
+    """How many of the columns are not collinear over all rows."""
+    n_unseen: float
+    """How many rows are in categories that the sample lacks, or the like in any other columns."""
 
     @classmethod
     def of(cls, columns: FloatArray, stratum: IntArray, n_sampled: int) -> Regression:
@@ -35,11 +37,17 @@ class Regression:
         size = np.sqrt(np.einsum("ij,ij->j", columns, columns))
         columns /= np.where(size > 0, size, 1)
         columns -= (_totals(columns, stratum) / N[:, None])[stratum]
-        # Whitening over all draws first makes the result the same however the columns are coded.
+        # Whitening over all rows first makes the result the same however the columns are coded.
         columns = columns @ whitener(columns.T @ columns)
         columns -= (_totals(columns[:n_sampled], stratum[:n_sampled]) / n[:, None])[stratum]
         expansion, sample = np.repeat(N / n, n), columns[:n_sampled]
-        return cls(columns @ whitener(sample.T * expansion @ sample), expansion, columns.shape[1])
+        variances, directions = np.linalg.eigh(sample.T * expansion @ sample)
+        seen = variances > _COLLINEAR
+        # The columns that are 0 throughout the sample span the indicators of those categories.
+        unseen = columns @ directions[:, ~seen]
+        n_unseen = float(np.square(unseen.sum(axis=0) @ whitener(unseen.T @ unseen)).sum())
+        basis = columns @ (directions[:, seen] / np.sqrt(variances[seen]))
+        return cls(basis, expansion, columns.shape[1], n_unseen)
 
     @property
     def sampled(self) -> FloatArray:
@@ -47,12 +55,12 @@ class Regression:
 
     @property
     def correction(self) -> FloatArray:
-        """What each sampled draw's weight has beyond `expansion`."""
+        """What each sampled row's weight has beyond `expansion`."""
         return self.expansion * (self.sampled @ self.basis.sum(axis=0))
 
     @property
     def leverage(self) -> FloatArray:
-        """Each sampled draw's share of the degrees of freedom that the columns take."""
+        """Each sampled row's share of the degrees of freedom that the columns take."""
         return self.expansion * np.einsum("ij,ij->i", self.sampled, self.sampled)
 
     def explained(self, values: FloatArray) -> FloatArray:

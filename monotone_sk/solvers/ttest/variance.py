@@ -15,7 +15,7 @@ from .box import Limit
 class Variance:
     """What is under the root of ``limit``, with any ``basis`` regressed out of θ first.
 
-    A is ``diagonal`` less a matrix whose entries depend only on two draws' `features`.
+    A is ``diagonal`` less a matrix whose entries depend only on two rows' `features`.
     """
 
     limit: Limit
@@ -28,19 +28,19 @@ class Variance:
 
     @cached_property
     def expansion(self) -> FloatArray:
-        """How many draws each sampled one stands for."""
-        return self._to_draws(self.limit.weight / self.limit.sizes)
+        """How many rows each sampled one stands for."""
+        return self._to_rows(self.limit.weight / self.limit.sizes)
 
     @cached_property
     def diagonal(self) -> FloatArray:
-        return self._to_draws(self.limit.within)
+        return self._to_rows(self.limit.within)
 
     @cached_property
     def curvature(self) -> FloatArray:
         """Numbers c with θᵀAθ ≤ Σcθ² for every θ."""
         if self.basis is None:
             limit = self.limit
-            return self._to_draws(np.maximum(limit.within, limit.between / limit.sizes))
+            return self._to_rows(np.maximum(limit.within, limit.between / limit.sizes))
         # The regression and the variance weigh the blocks differently, so the projection on the
         # basis is oblique. It stretches as much as its complement does.
         Z, c = self.basis, self.diagonal
@@ -48,7 +48,7 @@ class Variance:
         return c * max(stretch.real.max(), 1.0)
 
     def residuals(self, theta: FloatArray) -> FloatArray:
-        rest = theta - self._to_draws(self._means(theta))
+        rest = theta - self._to_rows(self._means(theta))
         if self.basis is not None:
             rest -= self.basis @ (self.expansion * rest @ self.basis)
         return rest
@@ -66,20 +66,18 @@ class Variance:
             product -= self.expansion * (self.basis @ (product @ self.basis))
         if self.limit.between:
             means = self._means(theta)
-            product += self._to_draws(
-                self.limit.between * (means - means.mean()) / self.limit.sizes
-            )
+            product += self._to_rows(self.limit.between * (means - means.mean()) / self.limit.sizes)
         return product
 
-    def features(self, draws: IntArray) -> FloatArray:
-        """A column for each of these draws. A is unchanged when two equal ones are exchanged."""
-        block = np.searchsorted(self.starts, draws, side="right")[None].astype(float)
-        return block if self.basis is None else np.r_[block, self.basis[draws].T]
+    def features(self, rows: IntArray) -> FloatArray:
+        """A column for each of these rows. A is unchanged when two equal ones are exchanged."""
+        block = np.searchsorted(self.starts, rows, side="right")[None].astype(float)
+        return block if self.basis is None else np.r_[block, self.basis[rows].T]
 
     def _means(self, theta: FloatArray) -> FloatArray:
         return np.add.reduceat(theta, self.starts) / self.limit.sizes
 
-    def _to_draws(self, per_block: FloatArray) -> FloatArray:
+    def _to_rows(self, per_block: FloatArray) -> FloatArray:
         sizes = self.limit.sizes
         if len(sizes) == 1:
             return np.broadcast_to(per_block, sizes[0])

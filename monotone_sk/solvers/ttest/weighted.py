@@ -1,8 +1,8 @@
-"""The largest t limit over a box, where every draw has a weight of its own, of either sign.
+"""The largest t limit over a box, where every row has a weight of its own, of either sign.
 
-The objective, Σ wθ + t·√(θᵀAθ), is convex, so it peaks at a corner: each draw stays at ``high``
-or makes one of a few moves. Around any point, θᵀAθ lies under a sum of one parabola a draw, and
-the root lies under its tangent. That gives a bound which splits over the draws. Frank–Wolfe steps
+The objective, Σ wθ + t·√(θᵀAθ), is convex, so it peaks at a corner: each row stays at ``high``
+or makes one of a few moves. Around any point, θᵀAθ lies under a sum of one parabola a row, and
+the root lies under its tangent. That gives a bound which splits over the rows. Frank–Wolfe steps
 find the point with the best bound. Only moves that lose less than its slack can be optimal, and
 a search over those, usually a handful, finds the exact maximum.
 """
@@ -32,8 +32,8 @@ def maximize_weighted(
 ) -> BoxOptimum:
     """Maximize the limit, less what the units with no outcome hold above their ``low``.
 
-    ``spare`` is the part of each draw's high − low that belongs to those units. For a given total
-    they hold as little as they can, so a draw keeps everything, all but ``spare``, or nothing.
+    ``spare`` is the part of each row's high − low that belongs to those units. For a given total
+    they hold as little as they can, so a row keeps everything, all but ``spare``, or nothing.
     """
     step = (low - high)[None]
     gain, base = weights * step, float(weights @ high)
@@ -53,7 +53,7 @@ def maximize_weighted(
 
 @dataclass(frozen=True)
 class _Problem:
-    """Move j of a draw adds ``step[j − 1]`` to its θ and ``gain[j − 1]`` to the linear part."""
+    """Move j of a row adds ``step[j − 1]`` to its θ and ``gain[j − 1]`` to the linear part."""
 
     variance: Variance
     high: FloatArray
@@ -138,25 +138,23 @@ class _Problem:
         if len(step) == 3:
             live[2] &= (self.step[1] != 0) & (self.step[1] != self.step[0])
 
-        # Draws of one kind are interchangeable, so an item says only how many of them move.
-        draws = np.flatnonzero(live.any(axis=0))
-        keys = np.r_[
-            self.variance.features(draws), [self.high[draws]], step[:, draws], gain[:, draws]
-        ]
+        # Rows of one kind are interchangeable, so an item says only how many of them move.
+        rows = np.flatnonzero(live.any(axis=0))
+        keys = np.r_[self.variance.features(rows), [self.high[rows]], step[:, rows], gain[:, rows]]
         order = np.lexsort(keys)
-        draws, differs = draws[order], np.diff(keys[:, order], prepend=np.nan).any(axis=0)
+        rows, differs = rows[order], np.diff(keys[:, order], prepend=np.nan).any(axis=0)
         first = np.flatnonzero(differs)
-        copies = np.diff(first, append=len(draws))
-        option, kind = np.nonzero(live[:, draws[first]])
-        order = np.argsort(-score[option, draws[first[kind]]], kind="stable")
+        copies = np.diff(first, append=len(rows))
+        option, kind = np.nonzero(live[:, rows[first]])
+        order = np.argsort(-score[option, rows[first[kind]]], kind="stable")
         option, kind = option[order], kind[order]
-        draw = draws[first[kind]]
-        step, gain, loss = step[option, draw], gain[option, draw], -score[option, draw]
+        row = rows[first[kind]]
+        step, gain, loss = step[option, row], gain[option, row], -score[option, row]
 
         counts = np.zeros((1, 0))
         gains, variances, lost = np.array([[base_gain], [base_variance], [0.0]])
         found, best, complete = float(self.value(base_gain, base_variance)), counts[0], True
-        for item, i in enumerate(draw):
+        for item, i in enumerate(row):
             room = bound - max(incumbent, found) + rounding - lost
             if loss[item] > room[0]:
                 break
@@ -171,7 +169,7 @@ class _Problem:
 
             alone, diagonal = (np.arange(len(move)) == i).astype(float), self.variance.diagonal[i]
             shared = diagonal * alone - self.variance.times(alone)
-            tilt = 2 * (slope[i] - counts @ (step[:item] * shared[draw[:item]]))
+            tilt = 2 * (slope[i] - counts @ (step[:item] * shared[row[:item]]))
             change = count * step[item]
             variances = variances[parent] + change * (
                 tilt[parent] + diagonal * step[item] - shared[i] * change
@@ -184,7 +182,7 @@ class _Problem:
         start = first.copy()
         for item in np.flatnonzero(best).tolist():
             stop = start[kind[item]] + int(best[item])
-            move[draws[start[kind[item]] : stop]] = option[item]
+            move[rows[start[kind[item]] : stop]] = option[item]
             start[kind[item]] = stop
         return found, move, complete
 

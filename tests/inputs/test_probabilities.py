@@ -35,7 +35,7 @@ def test_one_number_is_every_units_chance():
     assert fit(Y=Y, probabilities=0.5).lower_bound_ == each.lower_bound_
 
 
-def test_certain_draws_prove_nothing():
+def test_certain_assignments_prove_nothing():
     assert fit(Y=X, probabilities=X * 1.0).lower_bound_ == 0
 
 
@@ -60,15 +60,15 @@ def test_refusals(data, message):
 
 
 @pytest.mark.parametrize("chance", [0.4, CHANCE / 2, np.minimum(CHANCE + 0.1, 0.99)])
-def test_chances_that_do_not_add_up_are_doubted(chance):
+def test_chances_that_do_not_add_up_are_warned_of(chance):
     assert "add up to" in fit(probabilities=chance).summary().warnings[0]
 
 
-def test_the_chance_of_the_arm_received_is_doubted():
+def test_the_chance_of_the_arm_received_is_warned_of():
     assert fit(probabilities=np.where(X, CHANCE, 1 - CHANCE)).warnings_
 
 
-def test_chances_in_the_wrong_rows_are_doubted():
+def test_chances_in_the_wrong_rows_are_warned_of():
     for wrong in (CHANCE[::-1], RNG.permutation(CHANCE)):
         assert "do not fit X" in fit(probabilities=wrong).warnings_[0]
 

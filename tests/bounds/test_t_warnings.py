@@ -1,6 +1,7 @@
 """The t bounds warn when they are wrong, and say what to do."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from monotone_sk import (
@@ -11,12 +12,14 @@ from monotone_sk import (
     TTestBound,
     TwoStageBound,
 )
+from monotone_sk.design import Assignment
+from monotone_sk.solvers.ttest.limit import Sampling
 from tests import oracles
 
 TRIPLETS = Network.from_groups(np.arange(999) // 3)
 
 
-def lottery(rng, design, share):
+def randomize(rng, design, share):
     """An assignment of 999 units, the bound, and what declares the design."""
     unit = np.arange(999)
     if design == "strata":
@@ -38,7 +41,7 @@ def test_an_effect_does_not_hide_large_values(design, uneven):
     effect = rng.uniform(20, 60, 999) if uneven else 40
     wrong = silent = 0
     for _ in range(40):
-        X, kind, data = lottery(rng, design, 0.7 if design == "two stages" else 0.9)
+        X, kind, data = randomize(rng, design, 0.7 if design == "two stages" else 0.9)
         bound = kind().fit(X, theta + effect * X, **data)
         too_large = bound.lower_bound_ > np.sum(effect * X)
         wrong, silent = wrong + too_large, silent + (too_large and not bound.warnings_)
@@ -62,7 +65,7 @@ def test_the_other_arm_is_looked_at_in_every_direction(direction):
 def test_a_clean_outcome_with_a_large_effect_is_quiet(design):
     rng = np.random.default_rng(2)
     for share in (0.4, 0.5) if design == "two stages" else (0.2, 0.5, 0.8):
-        X, kind, data = lottery(rng, design, share)
+        X, kind, data = randomize(rng, design, share)
         theta = rng.poisson(20, 999)
         for effect in (40, 4000, 2 * theta, rng.poisson(100, 999), rng.uniform(0, 90, 999)):
             assert kind().fit(X, theta + effect * X, **data).warnings_ == []
@@ -101,13 +104,14 @@ def test_the_advice_to_use_the_martingale_works(direction, case):
     X = (draw + rng.integers(2, size=300)[draw // 2]) % 2
     Y = np.minimum(rng.poisson(np.where((direction["effect"] == "increase") == X, 6, 1)), 9)
     data = {"strata": draw // 2, "clusters": draw, "graph": Network.from_groups(draw)}
+    advice = r"PermutationBound.*MartingaleBound\(clip="
     if case == "doubtful":
         Y[rng.integers(600, size=1)], data = 5000, {}
-        with pytest.warns(ApproximationWarning, match=r"MartingaleBound\(clip="):
+        with pytest.warns(ApproximationWarning, match=advice):
             TTestBound(**direction).fit(X, Y, max_outcome=5000)
     else:
         kind = TwoStageBound if case == "two stages" else TTestBound
-        with pytest.raises(ValueError, match=r"MartingaleBound\(clip="):
+        with pytest.raises(ValueError, match=advice):
             kind(**direction).fit(X, Y, max_outcome=9, **data)
     data.pop("graph", None)
     for advised, outcomes in ((MartingaleBound(clip=9), Y), (MartingaleBound(), Y > 2)):
@@ -160,3 +164,33 @@ def test_a_handful_of_expected_events_warns(step, n_events, warns):
     Y = step * (rng.permutation(1200) < n_events)
     bound = TTestBound().fit(unit % 10 == 0, Y, strata=unit // 10)
     assert ("rare" in str(bound.warnings_)) == warns
+
+
+def test_rare_levels_warn_until_they_are_merged():
+    rng, level = np.random.default_rng(0), np.r_[np.arange(320) // 80, 4 + np.arange(80) // 2]
+    Y, wrong = rng.random(400) < np.where(level < 4, 0.3, 0.8), 0
+    for _ in range(20):
+        X = rng.permutation(400) < 200
+        with pytest.warns(
+            ApproximationWarning, match="levels that the untreated lack.*Permutation"
+        ):
+            wrong += TTestBound().fit(X, Y, covariates=pd.Categorical(level)).lower_bound_ > 0
+        assert not TTestBound().fit(X, Y, covariates=pd.Categorical(level.clip(0, 4))).warnings_
+    assert wrong >= 3
+
+
+def test_the_units_in_levels_that_the_sample_lacks_are_counted():
+    rng = np.random.default_rng(1)
+    X, level = rng.permutation(90) < 50, rng.integers(30, size=90)
+    columns = np.c_[np.eye(30)[level], rng.normal(size=90)] @ rng.normal(size=(31, 31))
+    regression = Sampling(Assignment.complete(X)).regression(columns)
+    assert regression.n_unseen == pytest.approx(np.isin(level, level[~X], invert=True).sum())
+    assert regression.n_unseen > 5
+
+
+@pytest.mark.parametrize(("n_columns", "warns"), [(110, True), (10, False)])
+def test_columns_that_overfit_one_stratum_warn(n_columns, warns):
+    rng, unit = np.random.default_rng(2), np.arange(375)
+    X, Y = np.r_[rng.permutation(120) < 60, rng.permutation(255) < 5], rng.integers(2, size=375)
+    bound = TTestBound().fit(X, Y, strata=unit < 120, covariates=rng.normal(size=(375, n_columns)))
+    assert ("leverage" in str(bound.warnings_)) == warns
