@@ -13,13 +13,15 @@ from monotone_sk import BoundWarning
 IMAGES = Path(__file__).parents[1] / "docs" / "img"
 
 
-def options(description, parts=()):
+def options(description, parts=(), against=None):
     """Read the command line. ``parts`` names the pieces that can be run on their own."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="a small run that saves no figure")
     parser.add_argument("--jobs", type=int, default=-1, help="workers (default: every core)")
     if parts:
         parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    if against:
+        parser.add_argument("--against", metavar="COMMIT", help=against)
     # Benchmarks read the warnings they care about from `warnings_`.
     warnings.simplefilter("ignore", BoundWarning)
     return parser.parse_args()

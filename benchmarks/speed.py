@@ -1,11 +1,13 @@
-"""Speed and memory, as ratios to a baseline that is timed in the same run."""
+"""CPU time and memory, as ratios to a baseline that is timed in the same run."""
 
+from contextlib import ExitStack
 from functools import cache, partial
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from monotone_sk import (
+    AutoBound,
     BoundSearch,
     ExposureBound,
     HypergeometricBound,
@@ -18,11 +20,12 @@ from monotone_sk import (
 )
 from monotone_sk.simulation import make_network_experiment, make_spatial_experiment
 
+from . import fits as cases
 from .harness import options, print_table, progress
 from .synthetic_graphs import random_ties, weighted_path
-from .timing import peak_bytes, resident_bytes, seconds, sized, tenfold, timed
+from .timing import checkout, peak_bytes, resident_bytes, seconds, sized, tenfold, timed
 
-QUICK_SCALE = 0.002
+QUICK_SCALE, QUICK_UNITS = 0.002, 400
 LEAST_SPEEDUP, MOST_EVALUATIONS = 20, 10
 """The thresholds for adaptive directions, against 1,000 even ones."""
 
@@ -202,18 +205,27 @@ def martingale(scale):
     yield timed("the same", "`MartingaleBound` on that graph", 1, rows_took, took)
 
 
+def auto(scale):
+    n = int(1e6 * scale)
+    trial, one = on_graph(n), "one `MartingaleBound`"
+    took = seconds(fitting(MartingaleBound(), trial))
+    yield timed(f"`AutoBound`, {n:,} nodes", one, 3, fitting(AutoBound(), trial), took)
+    timid = fitting(MartingaleBound(boldness=0.5), trial)
+    yield timed("`MartingaleBound(boldness=0.5)` there", "its default", 1.1, timid, took)
+
+
 def missing(scale):
     rng, n = np.random.default_rng(0), int(1e6 * scale)
     X = rng.random(n) < 0.5
     Y = 1.0 * (rng.random(n) < 0.2 + 0.5 * X)
-    gaps = np.where(rng.permutation(n) < n // 10, np.nan, Y)
+    incomplete = np.where(rng.permutation(n) < n // 10, np.nan, Y)
     for bound, cap in [
         (MartingaleBound(missing="worst", n_orders=1), {}),
         (HypergeometricBound(missing="worst"), {}),
         (TTestBound(missing="worst"), {"max_outcome": 1}),
     ]:
         job = f"`{type(bound).__name__}`, {n // 10:,} of {n:,} outcomes missing"
-        fits = (partial(bound.fit, X, outcomes, **cap) for outcomes in (gaps, Y))
+        fits = (partial(bound.fit, X, outcomes, **cap) for outcomes in (incomplete, Y))
         yield timed(job, "none missing", 2, *fits)
 
 
@@ -271,6 +283,32 @@ def everybody_treated(scale):
         ]
 
 
+def side_by_side(fits, runs, quick):
+    """A row for each fit and size. ``runs`` take turns, so that noise falls on them alike."""
+    n_rounds, repeats = (1, 1) if quick else (3, 20)
+    for name, (_, *sizes) in fits.items():
+        for n in [min(*sizes, QUICK_UNITS)] if quick else sizes:
+            rounds = [[run(name, n, repeats) for run in runs] for _ in range(n_rounds)]
+            (took, result), *others = (min(tries) for tries in zip(*rounds, strict=True))
+            row = [name, f"{n:,}", f"{took:.2g} s", result if result is None else f"{result:,.9g}"]
+            for before, then in others:
+                same = "the same" if then == result else f"{then:,.9g}"
+                row += [f"{before:.2g} s", same, f"{before / took:.2f}"]
+            yield row
+
+
+def print_fits(groups, commit, quick):
+    header = ["fit", "units", "takes", "result"]
+    with ExitStack() as stack:
+        runs = [cases.run]
+        if commit:
+            header += [f"at {commit}", "result there", "times faster"]
+            runs = [stack.enter_context(checkout(each)) for each in (None, commit)]
+        for name in progress(groups, "fits"):
+            print_table(name, header, side_by_side(FITS[name], runs, quick))
+
+
+FITS = {"corners": cases.CORNERS, "usual": cases.USUAL}
 RATIOS = (
     hypergeometric,
     t_test,
@@ -281,6 +319,7 @@ RATIOS = (
     two_stage,
     exposure,
     martingale,
+    auto,
     missing,
     searches,
 )
@@ -292,9 +331,10 @@ TABLES = {
 
 def main():
     jobs = {job.__name__: job for job in (*RATIOS, *TABLES)}
-    args = options(__doc__, jobs)
+    args = options(__doc__, [*jobs, *FITS], against="a commit on which to time the fits too")
     scale = QUICK_SCALE if args.quick else 1
-    found = {jobs[name]: list(jobs[name](scale)) for name in progress(args.only, "speed")}
+    chosen = [name for name in args.only if name in jobs]
+    found = {jobs[name]: list(jobs[name](scale)) for name in progress(chosen, "speed")}
     ratios = [row for job in RATIOS for row in found.get(job, [])]
     if ratios:
         rows = [[*row[:3], f"{row.ratio:.2f}"] for row in ratios]
@@ -306,6 +346,8 @@ def main():
     for job, header in TABLES.items():
         if job in found:
             print_table(job.__name__, header, found[job])
+    if groups := [name for name in args.only if name in FITS]:
+        print_fits(groups, args.against, args.quick)
 
 
 if __name__ == "__main__":

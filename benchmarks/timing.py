@@ -1,15 +1,21 @@
 """Measure time and memory, and set a measurement against a baseline from the same run."""
 
+import json
 import multiprocessing
+import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
+from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-ENOUGH_SECONDS = 4
+ROOT = Path(__file__).parents[1]
 
 
 class Ratio(NamedTuple):
@@ -20,15 +26,46 @@ class Ratio(NamedTuple):
     threshold: float
 
 
-def seconds(job, repeats=3):
+def seconds(job, repeats=3, enough=4):
     """The least CPU time of a few runs; a slow job runs fewer times."""
     times = []
     with threadpool_limits(1):  # Idle BLAS threads spin, which would count as work.
-        while len(times) < repeats and sum(times) < ENOUGH_SECONDS:
+        while len(times) < repeats and sum(times) < enough:
             start = time.process_time()
             job()
             times.append(max(time.process_time() - start, 1e-6))
     return min(times)
+
+
+@contextmanager
+def checkout(commit):
+    """`fits.run` in a new process, on the package at that commit, or on this one for None."""
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary if commit else ROOT).resolve()
+        if commit:
+            archive = subprocess.check_output(["git", "archive", commit, "monotone_sk"], cwd=ROOT)
+            subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        with subprocess.Popen(
+            [sys.executable, "-m", "benchmarks.fits"],
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (folder, ROOT)))},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as worker:
+
+            def answer():
+                if not (line := worker.stdout.readline()):
+                    raise RuntimeError(f"The fits failed on {commit or 'this checkout'}.")
+                return json.loads(line)
+
+            def run(*arguments):
+                print(json.dumps(arguments), file=worker.stdin, flush=True)
+                return answer()
+
+            if folder not in Path(imported := answer()).resolve().parents:
+                raise RuntimeError(f"Imported {imported}, and not the package in {folder}.")
+            yield run
 
 
 def peak_bytes(job):
