@@ -19,7 +19,7 @@ from ..network import edge_table_of
 from ..network.edge_table import EdgeTable
 from ..parameters import check_flag, check_number, read_seed
 from ..solvers.cuts.kernel import as_rows, pool_columns
-from ..solvers.martingale.criterion import build_criterion
+from ..solvers.martingale.criterion import build_criteria
 from ..solvers.martingale.problem import Effect, Problem
 from ..solvers.martingale.stakes import default_boldness
 from ._base.estimator import BaseBound, requirements_of
@@ -236,25 +236,24 @@ _Solved = tuple[list[Effect], int, list[BoundWarning]]
 def _in_memory(
     bounds: Sequence[MartingaleBound], experiment: Experiment, scaled: _Scaled
 ) -> _Solved:
-    reach, warned = _reach(bounds[0], experiment)
-    effects = []
-    for bound in bounds:
-        criterion = build_criterion(
-            reach,
-            scaled.design,
-            np.broadcast_to(scaled.caps, experiment.n_units),
-            scaled.problem.sizes,
-            zero_one=scaled.zero_one,
-            alpha=float(bound.alpha),
-            n_orders=_n_orders(bound),
-            seed=read_seed(bound.random_state),
-            max_memory_gb=bound.max_memory_gb,
-            boldness=_boldness(bound, scaled.design),
-        )
-        effects.append(scaled.problem.solve(criterion))
-        n_orders = criterion.matrix.n_orders
-        del criterion  # Two stake matrices might not fit.
-    return effects, n_orders, warned
+    first = bounds[0]
+    reach, warned = _reach(first, experiment)
+    criteria = build_criteria(
+        reach,
+        scaled.design,
+        np.broadcast_to(scaled.caps, experiment.n_units),
+        scaled.problem.sizes,
+        boldness=[_boldness(bound, scaled.design) for bound in bounds],
+        alphas=[float(bound.alpha) for bound in bounds],
+        zero_one=scaled.zero_one,
+        n_orders=_n_orders(first),
+        seed=read_seed(first.random_state),
+        max_memory_gb=first.max_memory_gb,
+    )
+    del reach
+    n_orders = criteria[0].matrix.n_orders
+    # Solving a test takes more memory, so each is let go before the next.
+    return [scaled.problem.solve(criteria.pop(0)) for _ in bounds], n_orders, warned
 
 
 def _in_passes(

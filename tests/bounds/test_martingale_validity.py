@@ -30,13 +30,13 @@ DESIGNS = {
 @pytest.fixture
 def criteria(monkeypatch):
     """The test that each fit builds, with the most that each θ can be."""
-    built, build = [], martingale.build_criterion
+    built, build = [], martingale.build_criteria
 
     def spy(reach, design, caps, sizes, **settings):
-        built.append((build(reach, design, caps, sizes, **settings), sizes))
-        return built[-1][0]
+        built.append((build(reach, design, caps, sizes, **settings)[0], sizes))
+        return [built[-1][0]]
 
-    monkeypatch.setattr(martingale, "build_criterion", spy)
+    monkeypatch.setattr(martingale, "build_criteria", spy)
     return built
 
 

@@ -53,17 +53,17 @@ X, Y, TIES = trial(1500)
 @pytest.fixture
 def built(monkeypatch):
     """The last test that was built in memory, and the last envelope that was inverted."""
-    found, build, invert = {}, martingale.build_criterion, envelope.Envelope.invert
+    found, build, invert = {}, martingale.build_criteria, envelope.Envelope.invert
 
     def spy_on_build(reach, design, caps, sizes, **settings):
-        found.update(criterion=build(reach, design, caps, sizes, **settings), sizes=sizes)
-        return found["criterion"]
+        found.update(criterion=build(reach, design, caps, sizes, **settings)[0], sizes=sizes)
+        return [found["criterion"]]
 
     def spy_on_invert(self, cells, box):
         found.update(envelope=self, cells=cells)
         return invert(self, cells, box)
 
-    monkeypatch.setattr(martingale, "build_criterion", spy_on_build)
+    monkeypatch.setattr(martingale, "build_criteria", spy_on_build)
     monkeypatch.setattr(envelope.Envelope, "invert", spy_on_invert)
     return found
 

@@ -10,8 +10,9 @@ from scipy.sparse import csr_array
 from monotone_sk.design import Assignment
 from monotone_sk.parameters import read_seed
 from monotone_sk.solvers.martingale import stakes as staking
-from monotone_sk.solvers.martingale.criterion import build_criterion
-from monotone_sk.solvers.martingale.evalue import stake_matrix
+from monotone_sk.solvers.martingale import tuning
+from monotone_sk.solvers.martingale.criterion import build_criteria
+from monotone_sk.solvers.martingale.evalue import stake_matrices
 from monotone_sk.solvers.martingale.plane import FeasibleSet, Plane
 from monotone_sk.solvers.martingale.problem import Problem
 from monotone_sk.solvers.martingale.reveal import reveal
@@ -37,9 +38,18 @@ def random_design(rng, n_units, n_clusters, n_strata, share=0.3):
     return design, stratum, near
 
 
+def plan_bets(reach, design, boldness=None):
+    return staking.plan_bets(reach, design, [boldness or staking.default_boldness(design)])[0]
+
+
+def build_criterion(reach, design, *arrays, alpha, boldness=None, **settings):
+    tests = {"alphas": [alpha], "boldness": [boldness or staking.default_boldness(design)]}
+    return build_criteria(reach, design, *arrays, **tests, **settings)[0]
+
+
 def dense_stakes(bets, revealed):
     ones = np.ones(len(bets.own_cluster))
-    return stake_matrix(bets, [revealed], ones, ones).rows.toarray().T
+    return stake_matrices([bets], [revealed], ones, ones)[0].rows.toarray().T
 
 
 @pytest.mark.parametrize("shape", [(70, 70, 1), (70, 70, 9), (70, 25, 1), (70, 25, 4)])
@@ -53,7 +63,7 @@ def test_chances_and_stakes_are_those_of_the_definition(shape, monkeypatch):
     chance = list(map(float, oracle.chances(design.assigned, stratum, order)))
     assert revealed.chance.tolist() == chance
 
-    bets = replace(staking.plan_bets(csr_array(near * 1.0), design), limit=1.5, most_price=1.6)
+    bets = replace(plan_bets(csr_array(near * 1.0), design), limit=1.5, most_price=1.6)
     own = design.to_units(np.arange(design.n_clusters))
     expected = oracle.stakes(near, own, bets, order, chance, design.assigned[order])
     np.testing.assert_allclose(dense_stakes(bets, revealed), expected, atol=1e-12)
@@ -65,14 +75,14 @@ def test_a_later_assignment_changes_no_earlier_stake(n_strata):
     rng = np.random.default_rng(2)
     design, stratum, near = random_design(rng, 200, 200, n_strata)
     reach, order = csr_array(near * 1.0), rng.permutation(200)
-    before = dense_stakes(staking.plan_bets(reach, design), reveal(design, order))
+    before = dense_stakes(plan_bets(reach, design), reveal(design, order))
     for turn in (0, 1, 60, 120, 180):
         assigned = design.assigned.copy()
         for s in range(n_strata):
             later = order[turn:][stratum[order[turn:]] == s]
             assigned[later] = rng.permutation(assigned[later])
         other = replace(design, assigned=assigned)
-        after = dense_stakes(staking.plan_bets(reach, other), reveal(other, order))
+        after = dense_stakes(plan_bets(reach, other), reveal(other, order))
         assert after[: turn + 1].tobytes() == before[: turn + 1].tobytes()
         assert not np.array_equal(after, before)
 
@@ -177,7 +187,7 @@ def test_a_part_of_the_units_stakes_what_it_does_in_the_whole(shape, monkeypatch
     rng = np.random.default_rng(6)
     design, _, near = random_design(rng, *shape)
     reach, revealed = csr_array(near * 1.0), reveal(design, rng.permutation(design.n_clusters))
-    whole = dense_stakes(staking.plan_bets(reach, design, 0.5), revealed)
+    whole = dense_stakes(plan_bets(reach, design, 0.5), revealed)
     median = np.median(staking.Planner(design).degrees(reach))
     for units in np.array_split(rng.permutation(70), 3):
         (bets,) = staking.Planner(design).plan(reach[units], [0.5], units, median)
@@ -188,5 +198,20 @@ def test_boldness_is_the_variance_of_wealth():
     design = Assignment.complete(np.arange(40) < 10)
     reach = csr_array(np.ones((40, 40)))
     for given, variance in [(0.5, 0.5), (None, staking.default_boldness(design))]:
-        share = staking.plan_bets(reach, design, given).share
+        share = plan_bets(reach, design, given).share
         np.testing.assert_allclose((1 + share**2 * 10 / 30) ** 39 - 1, variance)
+
+
+def test_tests_that_are_built_together_are_those_built_alone(monkeypatch):
+    monkeypatch.setattr(tuning, "_PILOT_ENTRIES", 500)
+    rng = np.random.default_rng(7)
+    design, _, near = random_design(rng, 70, 70, 3)
+    data = csr_array(near * 1.0), design, np.ones(70), rng.random(70).round(1)
+    settings = {"n_orders": 3, "max_memory_gb": 1, "zero_one": False}
+    alphas, boldness = [0.01, 0.2], [0.5, 9.0]
+    both = build_criteria(*data, alphas=alphas, boldness=boldness, seed=read_seed(0), **settings)
+    for together, alpha, v in zip(both, alphas, boldness, strict=True):
+        alone = build_criterion(*data, alpha=alpha, boldness=v, seed=read_seed(0), **settings)
+        assert together.cells == alone.cells
+        assert np.array_equal(together.matrix.rows.toarray(), alone.matrix.rows.toarray())
+        assert np.array_equal(together.matrix.load, alone.matrix.load)

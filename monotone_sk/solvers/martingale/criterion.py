@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.sparse import csr_array
 from ..._typing import FloatArray, IntArray
 from ...design import Assignment
 from ...memory import check_memory
-from .evalue import StakeMatrix, stake_matrix
+from .evalue import StakeMatrix, stake_matrices
 from .reveal import has_thin_strata, random_orders, reveal
 from .stakes import plan_bets
 from .tuning import Cell, cells_of, pilot_moments
@@ -19,6 +20,8 @@ MOST_ORDERS = 8
 _ENTRIES_FOR_ALL_ORDERS = 2**20
 _BYTES_PER_STAKE = 72
 _BYTES_PER_TURN = 48
+_SHARE_WHILE_WAITING = 0.25
+"""Of that memory, what a test holds before it is solved."""
 _REMEMBERED = 4
 
 
@@ -48,37 +51,44 @@ class Criterion:
         return known[1]
 
 
-def build_criterion(
+def build_criteria(
     reach: csr_array | None,
     design: Assignment,
     caps: FloatArray,
     sizes: FloatArray,
     *,
     zero_one: bool,
-    alpha: float,
+    alphas: Sequence[float],
+    boldness: Sequence[float],
     n_orders: int | None,
     seed: np.random.SeedSequence,
     max_memory_gb: float,
-    boldness: float | None = None,
-) -> Criterion:
-    """The test of 0 ≤ θ ≤ ``sizes``. They decide which stakes are kept, and nothing else."""
+) -> list[Criterion]:
+    """A test of 0 ≤ θ ≤ ``sizes`` for each α and boldness, all on the same orders.
+
+    The sizes decide which stakes are kept, and nothing else.
+    """
     enough = enough_orders(len(caps) if reach is None else reach.nnz, design)
     n_orders = n_orders or enough
     free = sizes > 0
     n_kept = int(np.count_nonzero(free) if reach is None else np.diff(reach.indptr)[free].sum())
+    one_test = n_orders * (_BYTES_PER_STAKE * n_kept + _BYTES_PER_TURN * design.n_clusters)
     check_memory(
-        n_orders * (_BYTES_PER_STAKE * n_kept + _BYTES_PER_TURN * design.n_clusters),
+        one_test * (1 + _SHARE_WHILE_WAITING * (len(alphas) - 1)),
         max_memory_gb,
         what=f"{n_kept:,} stakes on {design.n_clusters:,} units of randomization, "
         f"in {n_orders:,} order(s),",
         advice="Lower n_orders" if reach is None else "Lower d_max or n_orders",
     )
     for_orders, for_pilot = map(np.random.default_rng, seed.spawn(2))
-    bets = plan_bets(reach, design, boldness)
-    pilot = pilot_moments(bets, design, caps, (enough + 1) // 2, for_pilot)
+    plans = plan_bets(reach, design, boldness)
+    pilots = pilot_moments(plans, design, caps, (enough + 1) // 2, for_pilot)
     orders = random_orders(design.n_clusters, n_orders, for_orders)
-    matrix = stake_matrix(bets, (reveal(design, order) for order in orders), caps, sizes)
-    return Criterion(matrix, cells_of(float(caps.sum()) or 1.0, zero_one, pilot, alpha))
+    matrices = stake_matrices(plans, (reveal(design, order) for order in orders), caps, sizes)
+    return [
+        Criterion(matrix, cells_of(float(caps.sum()) or 1.0, zero_one, pilot, alpha))
+        for matrix, pilot, alpha in zip(matrices, pilots, alphas, strict=True)
+    ]
 
 
 def enough_orders(n_entries: int, design: Assignment) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from ..._typing import Array, BoolArray, FloatArray, IntArray
 from .reveal import Reveal
-from .stakes import Bets, stakes
+from .stakes import Bets, Game
 from .sweep import Sweep
 
 _EPSILON = float(np.finfo(float).eps)
@@ -81,42 +81,45 @@ class StakeMatrix:
         return losses
 
 
-def stake_matrix(
-    bets: Bets, reveals: Iterable[Reveal], caps: FloatArray, sizes: FloatArray
-) -> StakeMatrix:
-    """Play the bets in each order. The free units are those whose ``sizes`` are positive."""
+def stake_matrices(
+    plans: Sequence[Bets], reveals: Iterable[Reveal], caps: FloatArray, sizes: FloatArray
+) -> list[StakeMatrix]:
+    """Play each plan in each order. The free units are those whose ``sizes`` are positive."""
     free = sizes > 0
     number = np.cumsum(free, dtype=np.int32 if len(free) < 2**31 else np.int64) - 1
-    entries, columns, offset = [], [], 0
+    entries: list[list[tuple[Array, ...]]] = [[] for _ in plans]
+    columns, offset = [], 0
     for revealed in reveals:
-        load = np.zeros(len(revealed.turn) + 1)
-        for units, turns, stake in stakes(bets, revealed, bets.blocks):
-            np.add.at(load, turns.ravel(), (stake * caps[units, np.newaxis]).ravel())
-            kept = np.flatnonzero(free[units])
-            units, turns, stake = units[kept], turns[kept], stake[kept]
-            row, slot = np.nonzero(stake)
-            entries.append(
-                (
-                    stake[row, slot] * sizes[units[row]],
-                    number[units[row]],
-                    turns[row, slot] + np.int64(offset),
-                )
-            )
+        game, n_turns = Game(revealed, plans[0].most_price), len(revealed.turn)
+        column_type = np.int32 if offset + n_turns < 2**31 else np.int64
+        loads = np.zeros((len(plans), n_turns + 1))
+        for block in plans[0].blocks:
+            turns, stakes = game.play(plans, block)
+            kept = np.flatnonzero(free[block.units])
+            units, block_caps = block.units[kept], caps[block.units, np.newaxis]
+            row, size = number[units], sizes[units]
+            column = turns[kept].astype(column_type, copy=False) + offset
+            for load, found, stake in zip(loads, entries, stakes, strict=True):
+                np.add.at(load, turns.ravel(), (stake * block_caps).ravel())
+                stake = stake.take(kept, axis=0)
+                places = np.flatnonzero(stake != 0)
+                of = places // stake.shape[1]
+                found.append((stake.take(places) * size[of], row[of], column.take(places)))
         # A certain assignment has no stakes, so any chance gives it a loss of 0.
         certain = (revealed.chance == 0) | (revealed.chance == 1)
-        columns.append((load[:-1], np.where(certain, 0.5, revealed.chance), revealed.treated))
-        offset += len(revealed.turn)
-    values, unit, turn = map(np.concatenate, zip(*entries, strict=True))
-    del entries
-    load, chance, treated = map(_joined, zip(*columns, strict=True))
-    if offset < 2**31:
-        turn = turn.astype(np.int32)
-    rows = csr_array((values, (unit, turn)), shape=(int(number[-1]) + 1, offset))
-    used = np.zeros(offset, dtype=bool)
-    used[turn] = True
-    return StakeMatrix(
-        rows, load, chance, treated, len(columns), np.count_nonzero(used) == len(turn)
-    )
+        columns.append((np.where(certain, 0.5, revealed.chance), revealed.treated, *loads[:, :-1]))
+        offset += n_turns
+    chance, treated, *all_loads = map(_joined, zip(*columns, strict=True))
+    matrices = []
+    for load, found in zip(all_loads, entries, strict=True):
+        values, unit, turn = map(np.concatenate, zip(*found, strict=True))
+        found.clear()
+        rows = csr_array((values, (unit, turn)), shape=(int(number[-1]) + 1, offset))
+        used = np.zeros(offset, dtype=bool)
+        used[turn] = True
+        separable = np.count_nonzero(used) == len(turn)
+        matrices.append(StakeMatrix(rows, load, chance, treated, len(columns), separable))
+    return matrices
 
 
 def _joined(parts: tuple[Array, ...]) -> Array:

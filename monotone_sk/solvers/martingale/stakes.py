@@ -101,17 +101,16 @@ class Planner:
         return plans
 
 
-def plan_bets(reach: csr_array | None, design: Scheme, boldness: float | None = None) -> Bets:
+def plan_bets(reach: csr_array | None, design: Scheme, boldness: Sequence[float]) -> list[Bets]:
     """The bets of all units. With no ``reach``, each bets on its own cluster alone."""
     if reach is not None:
-        variance = default_boldness(design) if boldness is None else boldness
-        return Planner(design).plan(reach, [variance])[0]
+        return Planner(design).plan(reach, boldness)
     own_cluster = design.to_units(np.arange(design.n_clusters))
     starts = range(0, len(own_cluster), _BLOCK_ENTRIES)
     rows = np.split(np.arange(len(own_cluster)), starts[1:])
     blocks = list(map(Block, rows, np.split(own_cluster[:, np.newaxis], starts[1:])))
     zeros, ones = (np.broadcast_to(value, len(own_cluster)) for value in (0.0, 1.0))
-    return Bets(blocks, own_cluster, _most_price(design), zeros, ones, np.inf)
+    return [Bets(blocks, own_cluster, _most_price(design), zeros, ones, np.inf)] * len(boldness)
 
 
 def _most_price(design: Scheme) -> float:
@@ -204,13 +203,3 @@ class Game:
         terms = np.zeros((len(chance) + 1, 2))
         terms[:-1, 0], terms[:-1, 1] = price, np.where(self.revealed.treated, -loss, price * chance)
         return terms
-
-
-def stakes(
-    bets: Bets, revealed: Reveal, blocks: list[Block]
-) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
-    """For each block: its units, the turns at which each bets, and its stakes then."""
-    game = Game(revealed, bets.most_price)
-    for block in blocks:
-        turns, (stake,) = game.play([bets], block)
-        yield block.units, turns, stake

@@ -100,7 +100,7 @@ def _in_order(units: IntArray, rank: IntArray) -> tuple[IntArray, IntArray]:
     dtype = np.uint32 if len(rank) << shift <= 2**32 else np.int64
     keys: IntArray = (rank.take(units) if width <= _RUN else rank.take(units.T).T).astype(dtype)
     keys <<= shift
-    keys |= np.arange(width, dtype=dtype)[:, np.newaxis]
+    keys |= np.arange(width, dtype=keys.dtype)[:, np.newaxis]
     if width <= _RUN:
         for first in range(width):  # Odd-even transposition sort, of all turns at once.
             upper, lower = keys[first % 2 : -1 : 2], keys[first % 2 + 1 :: 2]

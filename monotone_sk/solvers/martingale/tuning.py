@@ -7,7 +7,7 @@ correction.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from ..._typing import FloatArray, IntArray
 from ...design import Assignment
 from .reveal import Reveal, reveal_pilot
-from .stakes import Bets, Block, stakes
+from .stakes import Bets, Block, Game
 
 N_ARCS = 65
 LEAST_SPREAD = 0.2
@@ -55,16 +55,23 @@ class Cell:
 
 
 def pilot_moments(
-    bets: Bets, design: Assignment, caps: FloatArray, n_replicates: int, rng: np.random.Generator
-) -> PilotMoments:
-    """Bet on simulated assignments, with a sample of the units if they are many."""
-    kept = pilot_share(sum(block.clusters.size for block in bets.blocks))
-    sums = np.zeros(4)
+    plans: Sequence[Bets],
+    design: Assignment,
+    caps: FloatArray,
+    n_replicates: int,
+    rng: np.random.Generator,
+) -> list[PilotMoments]:
+    """Play each plan on simulated assignments, with a sample of the units if they are many."""
+    first = plans[0]
+    kept = pilot_share(sum(block.clusters.size for block in first.blocks))
+    sums = np.zeros((len(plans), 4))
     for _ in range(n_replicates):
-        revealed = reveal_pilot(design, rng, ordered=bets.limit < np.inf)
-        played = stakes(bets, revealed, _thinned(bets.blocks, kept, rng))
-        add_replicate(sums, played, revealed, caps)
-    return moments_from(sums, n_replicates, kept)
+        game = Game(reveal_pilot(design, rng, ordered=first.limit < np.inf), first.most_price)
+        played = [(b.units, *game.play(plans, b)) for b in _thinned(first.blocks, kept, rng)]
+        for index, total in enumerate(sums):
+            own = ((units, turns, stakes[index]) for units, turns, stakes in played)
+            add_replicate(total, own, game.revealed, caps)
+    return [moments_from(total, n_replicates, kept) for total in sums]
 
 
 def pilot_share(n_entries: int) -> float:
@@ -78,7 +85,7 @@ def add_replicate(
     revealed: Reveal,
     caps: FloatArray,
 ) -> None:
-    """Add the `stakes` of one simulated assignment to the four sums behind the moments."""
+    """Add the stakes of one simulated assignment to the four sums behind the moments."""
     n_turns = len(revealed.chance)
     load = np.zeros(n_turns + 1)
     for units, turns, stake in played:

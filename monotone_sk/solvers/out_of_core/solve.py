@@ -53,7 +53,7 @@ def solve_in_passes(
 ) -> tuple[list[Effect], int]:
     """The effect by the test of each ``boldness`` and alpha, and the number of orders.
 
-    Each is the test that `build_criterion` would give. ``caps`` may be one number for all units.
+    Each is the test that `build_criteria` would give. ``caps`` may be one number for all units.
     """
     runner, n_units = ties.runner, design.n_units
     (bettors,) = runner.keep([delayed(passes.Bettors)(runner.share(design))])
