@@ -12,7 +12,7 @@ from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..parameters import RandomState, check_number, read_seed
-from ..solvers.permutation import Problem, Solution, solve
+from ..solvers.permutation import PermutationProblem, Solution, solve
 from ..tables.wording import show_some
 from ._base.estimator import BaseBound, requirements_of
 from ._base.finding import Finding
@@ -49,8 +49,8 @@ class PermutationBound(BaseBound):
         assume that treatment does not affect whose are missing.
     n_resamples : int or "auto", default="auto"
         How many assignments are drawn from the design; by default 200/``alpha``, and at least
-        9,999. A design with no more than that is enumerated. With over about 10,000 units of
-        randomization, a normal tail stands in wherever no few of them dominate.
+        9,999. A design with no more than that is enumerated. Once resamples times units of
+        randomization pass 10⁸, a normal tail may stand in for all but a few dominant units.
     random_state : int, Generator, RandomState or None, default=0
         Fixes the resamples. Trying several seeds is a search.
     max_memory_gb : float, default=4.0
@@ -182,7 +182,9 @@ class PermutationBound(BaseBound):
         }[solution.method]
 
 
-def problem_of(experiment: Experiment, direction: Direction, caps: FloatArray | None) -> Problem:
+def problem_of(
+    experiment: Experiment, direction: Direction, caps: FloatArray | None
+) -> PermutationProblem:
     """The question in the solver's form, θ ≤ Y. Where θ ≥ Y, the outcomes are negated."""
     outcomes, missing = experiment.outcomes.astype(float), experiment.missing
     known = outcomes if missing is None else outcomes[~missing]
@@ -190,7 +192,7 @@ def problem_of(experiment: Experiment, direction: Direction, caps: FloatArray | 
     floor = np.zeros(())
     if direction.mirrors_outcomes:
         floor = np.asarray(-np.inf if caps is None else -(np.floor(caps) if whole else caps))
-    return Problem(
+    return PermutationProblem(
         direction.orient(experiment.design),
         direction.sign * (np.floor(outcomes) if whole else outcomes),
         floor,
@@ -201,7 +203,7 @@ def problem_of(experiment: Experiment, direction: Direction, caps: FloatArray | 
     )
 
 
-def _exact_part(solution: Solution, problem: Problem) -> str:
+def _exact_part(solution: Solution, problem: PermutationProblem) -> str:
     size = "is exact if the search found the least favourable counterfactual, which is not proved"
     if solution.method == "normal":
         return (

@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array, BoolArray, FloatArray
 from ...design import Assignment
 from ...inputs.covariates import Covariates
-from .residuals import Regression, Sample
+from .residuals import Adjustment, Sample
 
 
 def point_estimate(
@@ -30,7 +30,7 @@ def point_estimate(
     sample = Sample(design, counted)
     if not sample.treated.size:
         return np.nan
-    weights = Regression(sample, covariates).weights()
+    weights = Adjustment(sample, covariates).weights()
     return estimate_from(weights, sample.treated, outcomes[sample.units].astype(float))
 
 

@@ -13,8 +13,10 @@ from .resampling import Method, critical_values, rounding, tail_share
 from .residuals import Sample
 
 LYAPUNOV_LIMIT = 0.1
-"""The most that Σ p(1 − p)|d|³ may be, as a share of the variance to the power 1.5."""
+"""The most that Σ cp(1 − p)|d|³ may be, as a share of the variance to the power 1.5."""
 _FEWEST_RESAMPLED = 256
+_SMALLEST_P_VALUE = 1e-16
+"""The approximation says nothing further out."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,15 @@ class NormalTail:
         self._assigned = design.assigned.astype(float)
         if design.probabilities is None:
             p, n = design.share, design.sizes.astype(float)
-            self._factors = n / np.maximum(n - 1, 1), n**2 / np.maximum((n - 1) * (n - 2), 1)
+            second, third = n / np.maximum(n - 1, 1), n**2 / np.maximum((n - 1) * (n - 2), 1)
         else:
-            p, self._factors = design.probabilities, (np.ones(1), np.ones(1))
-        # These hold a value for each stratum, or for each cluster under Bernoulli assignment.
-        self._chance, self._spread = p, p * (1 - p)
+            p, second, third = design.probabilities, np.ones(1), np.ones(1)
+        # Each cluster's weight in the variance, and in the third moment.
+        spread = p * (1 - p)
+        self._second, self._third = (
+            np.array(design.to_clusters(weight)) if design.probabilities is None else weight
+            for weight in (spread * second, spread * (1 - 2 * p) * third)
+        )
 
     def margins(self, scores: FloatArray, alpha: float) -> FloatArray:
         return np.array([self._margin(row, alpha) for row in scores])
@@ -62,7 +68,12 @@ class NormalTail:
         observed, moments, totals = self._compare(scores, -ndtri(0.05))
         if totals is not None:
             return tail_share(totals, np.asarray(observed), None)
-        return float(ndtr(-_normalized(observed, moments))) if moments.variance else 1.0
+        if moments.variance == 0:
+            return 1.0
+        return max(float(ndtr(-_normalized(observed, moments))), _SMALLEST_P_VALUE)
+
+    def smallest_p_value(self) -> float:
+        return self.p_value(np.where(self._sample.assigned, 1.0, -1.0))
 
     def _compare(self, scores: FloatArray, z: float) -> tuple[float, Moments, FloatArray | None]:
         """The statistic, its moments, and its resampled values if the normal tail will not do."""
@@ -84,12 +95,12 @@ class NormalTail:
         totals = rng.normal(0, np.sqrt(rest.variance), self._n_resamples)
         totals += partial_totals(self._design, large, values, rng, self._n_resamples)
         if self._design.probabilities is not None:
-            totals -= values @ self._chance[large]
+            totals -= values @ self._design.probabilities[large]
         skew = max(rest.third, 0) / whole.variance * max(z**2 - 1, 0) / 6
         return observed - tie - rest.step - skew, whole, totals
 
     def _observed(self, centred: FloatArray) -> float:
-        mean = 0 if self._design.probabilities is None else centred @ self._chance
+        mean = 0 if self._design.probabilities is None else centred @ self._design.probabilities
         return float(centred @ self._assigned - mean)
 
     def _centred(self, scores: FloatArray, large: IntArray) -> FloatArray:
@@ -105,27 +116,20 @@ class NormalTail:
         return scores - design.to_clusters(totals / np.maximum(sizes, 1))
 
     def _moments(self, centred: FloatArray) -> Moments:
-        design, spread = self._design, self._spread
-        bernoulli = design.probabilities is not None
-        total = np.asarray if bernoulli else design.stratum_totals
         power = np.square(centred)
-        variance = float((spread * self._factors[0]) @ total(power))
-        power *= centred
-        third = float((spread * (1 - 2 * self._chance) * self._factors[1]) @ total(power))
-        absolute = float(spread @ total(np.abs(power, out=power)))
+        variance = float(self._second @ power)
+        third = float(self._third @ np.multiply(power, centred, out=power))
+        absolute = float(self._second @ np.abs(power, out=power))
         low, high = centred.min(), centred.max()
         # On a lattice, Σ|d|³/Σd² is at least half a step, so no lattice need be recognized.
-        step = (
-            min(absolute * self._factors[0].max() / variance, (high - low) / 2) if variance else 0
-        )
+        step = min(absolute / variance, (high - low) / 2) if variance else 0
         return Moments(variance, third, absolute, step, max(high, -low))
 
     def _dominant(self, centred: FloatArray, sd: float, z: float) -> IntArray:
         """The fewest large scores that leave the others fit for a normal approximation."""
-        design, size = self._design, np.abs(centred)
-        spread = design.to_clusters(self._spread) if design.probabilities is None else self._spread
+        size = np.abs(centred)
         order = np.argsort(-size)
-        left = np.cumsum((spread * size * size * size)[order][::-1])
+        left = np.cumsum((self._second * size * size * size)[order][::-1])
         count = max(
             np.count_nonzero(left > LYAPUNOV_LIMIT * sd**3),
             np.count_nonzero(z * size > sd),

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._typing import Array, FloatArray, IntArray
-from .residuals import Groups, Regression, Sample
+from .residuals import Adjustment, Sample
 
 Share = Callable[[float], FloatArray]
 """From an amount to what each donor gives."""
@@ -30,6 +30,10 @@ class Donors:
     @cached_property
     def total(self) -> float:
         return float(self.room.sum())
+
+    @cached_property
+    def own(self) -> FloatArray:
+        return self.outcomes[self.units]
 
     def pattern(self, share: Share) -> Pattern:
         return Pattern(self, share)
@@ -60,7 +64,7 @@ class Donors:
             depth = np.bincount(cluster, self.room)[cluster]
             first = np.flatnonzero(np.diff(cluster, prepend=-1))
             tops, depths, part = heights[first], depth[first], self.room / np.maximum(depth, 1e-300)
-        knots = np.concatenate([-tops, depths - tops])
+        knots = np.concatenate([np.sort(-tops), np.sort(depths - tops)])
         order = np.argsort(knots, kind="stable")
         knots, active = knots[order], np.cumsum(np.where(order < len(tops), 1, -1))
         amounts = np.r_[0, np.cumsum(np.diff(knots) * active[:-1])]
@@ -68,26 +72,23 @@ class Donors:
             part * np.clip(heights + np.interp(amount, amounts, knots), 0, depth)
         )
 
-    def tied(self, values: FloatArray, shaped: Share) -> Share:
-        """Follow ``shaped``, but leave every donor save one on one of the sorted ``values``."""
-        outcomes = self.outcomes[self.units]
+    def tied(self, values: FloatArray, shapes: list[Share]) -> list[Share]:
+        """Follow each shape, but leave every donor save one on one of the sorted ``values``."""
+        outcomes, ladder = self.own, np.r_[-np.inf, values, np.inf]
+        least = outcomes - ladder[_rungs(ladder, outcomes)]
+        least[least > self.room] = 0
+        first = least.sum()
 
-        def down(place: IntArray, otherwise: FloatArray) -> FloatArray:
-            drop = outcomes - values[place - 1]
-            return np.where((place > 0) & (drop <= self.room), drop, otherwise)
-
-        def share(amount: float) -> FloatArray:
-            least = down(np.searchsorted(values, outcomes, "right"), np.zeros(1))
-            if amount <= least.sum():
+        def share(shape: Share, amount: float) -> FloatArray:
+            extra = np.maximum(shape(amount) - least, 0)
+            if amount <= first or not extra.any():
                 return fill(least, amount)
-            taken = np.maximum(shaped(amount), least)
-            taken = least + (taken - least) * ((amount - least.sum()) / (taken - least).sum())
-            place = np.searchsorted(values, outcomes - taken, "right")
-            above = np.append(values, np.inf)[place]
-            less, more = np.maximum(outcomes - above, least), down(place, self.room)
+            rung = _rungs(ladder, outcomes - least - extra * ((amount - first) / extra.sum()))
+            less = np.maximum(outcomes - ladder[rung + 1], least)
+            more = np.clip(outcomes - ladder[rung], less, self.room)
             return less + fill(more - less, amount - less.sum())
 
-        return share
+        return [partial(share, shape) for shape in shapes]
 
 
 @dataclass(frozen=True)
@@ -100,30 +101,33 @@ class Pattern:
     def theta(self, amount: float) -> FloatArray:
         """The θ with this attributable effect, or the last on the path."""
         theta = self.donors.outcomes.copy()
-        theta[self.donors.units] -= self.share(min(amount, self.donors.total))
+        theta[self.donors.units] = self.donors.own - self.share(min(amount, self.donors.total))
         return theta
 
 
 def fill(room: FloatArray, amount: float) -> FloatArray:
     """Take ``amount`` from each in turn."""
-    return np.clip(amount - (np.cumsum(room) - room), 0, room)
+    left = amount - (np.cumsum(room, axis=-1) - room)
+    return np.minimum(np.maximum(left, 0, out=left), room, out=left)
 
 
 def patterns(
-    regression: Regression,
+    adjustment: Adjustment,
     weights: FloatArray,
     outcomes: FloatArray,
     rooms: list[FloatArray],
     whole: bool,
 ) -> Iterator[Pattern]:
     """Every pattern under each of the ``rooms``. The first is the even one, under the first."""
-    sample = regression.sample
-    own = regression.unit_residuals(outcomes)
+    sample = adjustment.sample
+    own = adjustment.unit_residuals(outcomes)
     heights = [sample.totals(own)]
     if sample.stratum is not None:
-        heights.append(Groups(sample.stratum).centred(heights[0]))
-    units = _lowest_first(sample, own, heights, rooms[0])
-    treated = units[sample.treated[units]]
+        stratum = sample.stratum
+        means = np.bincount(stratum, heights[0]) / np.maximum(np.bincount(stratum), 1)
+        heights.append(heights[0] - means[stratum])
+    keys, free = [*heights, sample.totals(rooms[0])], rooms[0] > 0
+    treated = _lowest_first(sample, np.flatnonzero(free & sample.treated), own, keys)
     cluster = None if sample.cluster is None else sample.cluster[treated]
     of_donors = treated if cluster is None else cluster
     values = np.unique(outcomes[~sample.treated])
@@ -134,34 +138,51 @@ def patterns(
             order = _by(key)
             orders += [order, order[::-1]]
     # A covariate can give an untreated unit a positive weight. Lowering it then removes evidence.
-    helpful = units[weights[units] > 0]
-    helpful = helpful[:0] if sample.treated[helpful].all() else helpful[_by(-weights[helpful])]
+    helpful = np.flatnonzero(free & (weights > 0))
+    if sample.treated[helpful].all():
+        helpful = helpful[:0]
+    helpful = helpful[_by(-weights[helpful], own[helpful])]
 
     for room in rooms:
         donors = Donors(outcomes, treated, room[treated], whole)
         if donors.total > 0:
-            shapes = [donors.even, *(donors.level(h[of_donors], cluster) for h in heights)]
+            yield donors.pattern(donors.even)
+            levels = [donors.level(height[of_donors], cluster) for height in heights]
             largest = _by(-sample.totals(room)[of_donors])
-            yield from map(donors.pattern, shapes)
             yield from (donors.pattern(donors.in_turn(order)) for order in [largest, *orders])
-            yield from (donors.pattern(donors.tied(values, shape)) for shape in shapes[:2])
+            yield from map(donors.pattern, levels)
+            yield from map(donors.pattern, donors.tied(values, [donors.even, levels[0]]))
         donors = replace(donors, units=helpful, room=room[helpful])
         if donors.total > 0:
             yield donors.pattern(donors.in_turn(slice(None)))
 
 
 def _lowest_first(
-    sample: Sample, own: FloatArray, heights: list[FloatArray], room: FloatArray
+    sample: Sample, units: IntArray, own: FloatArray, keys: list[FloatArray]
 ) -> IntArray:
-    """The units that have room, in order of their clusters' residuals, and then of their own."""
-    units = np.flatnonzero(room > 0)
-    keys = [sample.to_units(height) for height in heights]
-    if sample.cluster is not None:
-        keys += [sample.to_units(sample.totals(room)), sample.cluster, own]
-    if len(keys) == 1:
-        return units[np.argsort(keys[0][units])]
-    return units[np.lexsort([key[units] for key in reversed(keys)])]
+    """The units in order of their clusters' ``keys``, and then of their ``own`` residuals."""
+    if sample.cluster is None:
+        return units[_by(*(key[units] for key in keys))]
+    rank = np.argsort(_by(*keys))
+    return units[_by(rank[sample.cluster[units]], own[units])]
 
 
-def _by(key: Array) -> IntArray:
-    return np.argsort(key, kind="stable")
+def _rungs(ladder: FloatArray, values: FloatArray) -> IntArray:
+    """The highest rung at or below each value. On a long ladder, sorting first is far quicker."""
+    order = np.argsort(values) if len(ladder) > 4096 else slice(None)
+    rungs = np.empty(len(values), dtype=np.intp)
+    rungs[order] = np.searchsorted(ladder, values[order], "right") - 1
+    return rungs
+
+
+def _by(*keys: Array) -> IntArray:
+    """A stable sort by the first key, then the next. It is several times quicker than lexsort."""
+    n = len(keys[0])
+    order = np.argsort(keys[0])
+    rises = np.diff(keys[0][order]) > 0
+    if rises.all():
+        return order
+    ties = _by(*keys[1:]) if len(keys) > 1 else np.arange(n)
+    place = np.empty(n, dtype=np.int64)
+    place[ties] = np.arange(n)
+    return ties[np.sort(np.r_[0, np.cumsum(rises)] * n + place[order]) % n]

@@ -28,6 +28,9 @@ class Reference(Protocol):
     def p_value(self, scores: FloatArray) -> float:
         """The share of assignments with a statistic at least as large."""
 
+    def smallest_p_value(self) -> float:
+        """The least that any outcomes could give."""
+
 
 class Resampled:
     """A fixed set of assignments: all of them with their ``weights``, or random ones."""
@@ -46,6 +49,9 @@ class Resampled:
 
     def p_value(self, scores: FloatArray) -> float:
         return tail_share(self._totals(scores[None])[0], self._observed(scores), self._weights)
+
+    def smallest_p_value(self) -> float:
+        return self.p_value(2 * self._assigned - 1)
 
     def _observed(self, scores: FloatArray) -> FloatArray:
         return scores @ self._assigned - rounding(scores)

@@ -34,7 +34,7 @@ class Sample:
         self.assigned = design.assigned[self.clusters]
         self.treated = self.to_units(self.assigned)
         self.stratum = None if design.stratum is None else design.stratum[self.clusters]
-        self._members = None if self.cluster is None else indicators(self.cluster).T
+        self._members = None if self.cluster is None else _indicators(self.cluster).T
 
     def to_units(self, per_cluster: Array) -> Array:
         return per_cluster if self.cluster is None else per_cluster[..., self.cluster]
@@ -43,7 +43,7 @@ class Sample:
         return per_unit if self._members is None else (self._members @ per_unit.T).T
 
 
-class Regression:
+class Adjustment:
     """Least squares with slopes from within the strata, and one overall mean.
 
     A mean for each stratum would let one very low θ move the scores of all its neighbours. The
@@ -53,59 +53,68 @@ class Regression:
     def __init__(self, sample: Sample, covariates: Covariates | None) -> None:
         self.sample = sample
         self._blocks = _blocks(sample, covariates)
+        self._sizes = None if sample.cluster is None else np.bincount(sample.cluster)
+        self._cluster_blocks = [sample.totals(block.T).T for block in self._blocks]
         if not self._blocks:
             return
-        self._strata = None
+        # Categories stay sparse, so the strata's means come off the products, not the columns.
         stratum = np.zeros(len(sample.treated), dtype=np.intp)
         if sample.stratum is not None:
-            self._strata = Groups(stratum := sample.to_units(sample.stratum))
-        # Categories stay sparse, so the strata's means come off the Gram matrix, not the columns.
-        sizes = np.bincount(stratum)
-        scaled = indicators(stratum, 1 / np.sqrt(np.maximum(sizes, 1))[stratum]).T
+            stratum = sample.to_units(sample.stratum)
+        self._strata = _projection(stratum)
+        self._stratum_blocks = [self._strata @ block for block in self._blocks]
         gram = _gram(self._blocks)
         norms = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-        within = gram - _gram([scaled @ block for block in self._blocks])
-        root = whitener(within / np.outer(norms, norms)) / norms[:, None]
-        self._root = np.split(root, np.cumsum([block.shape[1] for block in self._blocks[:-1]]))
+        within = (gram - _gram(self._stratum_blocks)) / np.outer(norms, norms)
+        self._root = whitener(within) / norms[:, None]
+        self._ends = np.cumsum([block.shape[1] for block in self._blocks])[:-1]
 
     def residuals(self, theta: FloatArray) -> FloatArray:
         """Each cluster's total of θ less its fit."""
-        return self.sample.totals(self.unit_residuals(theta))
+        left = self._less_fit(self.sample.totals(theta), theta, self._cluster_blocks)
+        mean = left.sum(axis=-1, keepdims=True) / theta.shape[-1]
+        return left - (mean if self._sizes is None else mean * self._sizes)
 
     def unit_residuals(self, theta: FloatArray) -> FloatArray:
-        centred = _centred(theta)
-        if self._blocks:
-            centred -= _centred(self._fit(self._within(centred)))
-        return centred
+        left = self._less_fit(theta, theta, self._blocks)
+        return left - left.mean()
 
     def weights(self) -> FloatArray:
         """Each unit's coefficient in the straight statistic, Σ r(X − p)/(1 − p)."""
         sample = self.sample
-        plain = _centred(sample.to_units((sample.assigned - sample.chance) / (1 - sample.chance)))
-        return plain - self._within(_centred(self._fit(plain))) if self._blocks else plain
+        plain = sample.to_units((sample.assigned - sample.chance) / (1 - sample.chance))
+        plain -= plain.mean()
+        if not self._blocks:
+            return plain
+        slopes = self._slopes([plain @ block for block in self._blocks])
+        fit = sum(block @ slope for block, slope in zip(self._blocks, slopes, strict=True))
+        return plain - fit + self._strata.T @ (self._strata @ fit)
 
-    def _within(self, centred: FloatArray) -> FloatArray:
-        return centred if self._strata is None else self._strata.centred(centred)
+    def _less_fit(self, values: FloatArray, theta: FloatArray, blocks: list[Any]) -> FloatArray:
+        if not blocks:
+            return values
+        if self.sample.stratum is None:
+            means = theta.sum(axis=-1, keepdims=True) / np.sqrt(theta.shape[-1])
+        else:
+            means = (self._strata @ theta.T).T
+        pairs = zip(self._blocks, self._stratum_blocks, strict=True)
+        slopes = self._slopes([theta @ block - means @ between for block, between in pairs])
+        for block, slope in zip(blocks, slopes, strict=True):
+            fit = slope @ block.T
+            values = np.subtract(values, fit, out=fit)
+        return values
 
-    def _fit(self, values: FloatArray) -> FloatArray:
-        pairs = list(zip(self._blocks, self._root, strict=True))
-        slopes = sum(values @ block @ root for block, root in pairs)
-        first, *others = (slopes @ root.T @ block.T for block, root in pairs)
-        return sum(others, first)
-
-
-class Groups:
-    """Means within numbered groups."""
-
-    def __init__(self, codes: IntArray) -> None:
-        self._codes = codes
-        self._means = indicators(codes, 1 / np.bincount(codes)[codes]).T
-
-    def centred(self, values: FloatArray) -> FloatArray:
-        return values - (self._means @ values.T).T.take(self._codes, axis=-1)
+    def _slopes(self, products: list[FloatArray]) -> list[FloatArray]:
+        slopes = np.concatenate(products, axis=-1) @ self._root @ self._root.T
+        return np.split(slopes, self._ends, axis=-1)
 
 
-def indicators(codes: IntArray, values: FloatArray | None = None) -> sparse.csr_array:
+def _projection(codes: IntArray) -> Any:
+    """P with orthonormal rows, such that PᵀP gives each member its group's mean."""
+    return _indicators(codes, 1 / np.sqrt(np.bincount(codes)[codes])).T
+
+
+def _indicators(codes: IntArray, values: FloatArray | None = None) -> sparse.csr_array:
     """A row for each code, with 1 or its value in that column."""
     n = len(codes)
     entries = np.ones(n) if values is None else values
@@ -124,7 +133,7 @@ def _blocks(sample: Sample, covariates: Covariates | None) -> list[Any]:
         table = np.array(numbers, dtype=float)
         table -= table.mean(axis=1, keepdims=True)
         blocks.append(table.T)
-    if categories := [indicators(c.values[sample.units]) for c in columns if c.n_levels]:
+    if categories := [_indicators(c.values[sample.units]) for c in columns if c.n_levels]:
         blocks.append(sparse.hstack(categories, format="csr"))
     return blocks
 
@@ -132,10 +141,6 @@ def _blocks(sample: Sample, covariates: Covariates | None) -> list[Any]:
 def _gram(blocks: list[Any]) -> FloatArray:
     products = [[a.T @ b for b in blocks] for a in blocks]
     return np.block([[p.toarray() if sparse.issparse(p) else p for p in row] for row in products])
-
-
-def _centred(values: FloatArray) -> FloatArray:
-    return values - values.mean(axis=-1, keepdims=True)
 
 
 def _where(flags: BoolArray) -> IntArray | slice:
