@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from monotone_sk import MartingaleBound, PermutationBound, TTestBound
+from monotone_sk import AutoBound, MartingaleBound, PermutationBound, TTestBound
 from tests.datasets import DATA
 
 from .harness import options, print_table, progress
@@ -112,6 +112,7 @@ def bounds(trial):
     yield TTestBound(adjust_for_size=True, **trial.parameters)
     yield MartingaleBound(clip=trial.cap, **trial.parameters)
     yield PermutationBound(**trial.parameters)
+    yield AutoBound(**trial.parameters)
 
 
 def main():

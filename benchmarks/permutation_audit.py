@@ -1,0 +1,196 @@
+"""Attack the search that PermutationBound's guarantee rests on.
+
+inversion: on small problems, compare it with the inversion over every whole θ.
+adversary: over every assignment of small designs, pick the response that makes it wrong, if any.
+settings: draw many assignments in each setting, and more where the error rate is near 5%. Each has
+its own seed and, unless the experiment is large, 499 resamples. The script fails if a rate passes
+5% by three standard errors.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from monotone_sk import PermutationBound
+from monotone_sk.bounds import direction_of, read_for, view_for
+from monotone_sk.bounds.permutation import problem_of
+from monotone_sk.solvers.permutation.inversion import WorstCaseSearch
+from monotone_sk.solvers.permutation.reference import choose_reference
+from monotone_sk.solvers.permutation.residuals import Sample
+from tests.oracles.permutation import (
+    SMALL_DESIGNS,
+    SmallDesign,
+    least_accepted_effect,
+    small_trial,
+)
+
+from .harness import options, print_table, run_all
+from .permutation_settings import every_case, responses
+
+ALPHA = 0.05
+BATCH = 200
+CLEARLY = 0.05
+"""A margin of acceptance, where the statistic has a standard deviation near 1.6."""
+MOST_THETAS = 10**6
+TWELVE_UNITS = {
+    "complete": SmallDesign.of([12], [6]),
+    "mostly treated": SmallDesign.of([12], [9]),
+    "pairs": SMALL_DESIGNS["pairs"],
+    "unequal strata": SmallDesign.of([5, 7], [1, 5]),
+    "clusters": SmallDesign.of([9], [4], members=[1] * 7 + [2, 3]),
+    "Bernoulli": SmallDesign.of([8], chances=np.linspace(0.3, 0.7, 8), members=[1, 2] * 4),
+}
+
+
+def exceeds(bound, experiment, truth, seed):
+    """Whether the bound passes the truth. The whole search runs only where that is in doubt."""
+    problem = problem_of(
+        view_for(bound, experiment)[0], direction_of(bound), experiment.max_outcome
+    )
+    sample, n_resamples = Sample(problem.design, problem.counted), bound.n_resamples
+    reference = choose_reference(sample, n_resamples, np.random.SeedSequence(seed), 4)
+    search = WorstCaseSearch(problem, sample, reference, bound.alpha, n_resamples)
+    if truth == 0:
+        return search.margins_at_zero().min() > 0
+    # The search starts along the even pattern, so it finds any amount that this clearly accepts.
+    even = next(search.patterns(search.space.fills[0]), None)
+    if even is None or search.test.along([(even, truth)]) < -CLEARLY:
+        return False
+    return all(stage > truth * (1 + 1e-12) for stage in search.stages())
+
+
+def redrawn(experiment, X, Y, missing=None):
+    """The same units after another assignment. Reading them anew would outlast the fit."""
+    design = experiment.design
+    design = replace(design, assigned=design.cluster_totals(X) > 0)
+    if missing is not None:
+        Y, missing = Y * ~missing, missing if missing.any() else None
+    return replace(experiment, treated=X, outcomes=Y, design=design, missing=missing)
+
+
+def against_inversion(name, adjusted, n_problems):
+    design, rng, pairs = SMALL_DESIGNS[name], np.random.default_rng(1), []
+    while len(pairs) < n_problems:
+        (X, Y, z), alpha = small_trial(design, rng), rng.choice([0.05, 0.1, 0.2])
+        if np.prod(Y + 1.0) <= MOST_THETAS:
+            z = z if adjusted else None
+            bound = PermutationBound(alpha=alpha).fit(X, Y, covariates=z, **design.declared)
+            pairs.append((bound.lower_bound_, least_accepted_effect(design, X, Y, alpha, z)))
+    found, exact = np.transpose(pairs)
+    excess = found - exact
+    counts = [(exact > 0).sum(), (excess > 0).sum(), excess.max(), (excess < 0).sum()]
+    return [name, "one" if adjusted else "none", n_problems, *map(int, counts)]
+
+
+def inversion(args):
+    n_problems = 4 if args.quick else 200
+    tasks = [(name, adjusted, n_problems) for name in SMALL_DESIGNS for adjusted in (False, True)]
+    header = ["design", "covariates", "problems", "positive", "higher", "by at most", "lower"]
+    rows = run_all(against_inversion, tasks, "inversion", args.jobs)
+    print_table("The search, against the inversion over every θ", header, rows)
+    return []
+
+
+def twelve_outcomes(rng):
+    z = rng.normal(size=12)
+    return {
+        "counts": (rng.poisson(2, 12), None),
+        "lognormal": (rng.lognormal(0, 1.5, 12), None),
+        "10 or 20": (10 + 10 * (np.arange(12) % 3 == 0), None),
+        "a covariate": (rng.lognormal(z, 0.5), z),
+    }
+
+
+def adversary_rate(name, outcomes, effect):
+    """The chance of an assignment for which some response makes the bound wrong."""
+    design, rng = TWELVE_UNITS[name], np.random.default_rng(2)
+    theta, z = twelve_outcomes(rng)[outcomes]
+    bound, sign = (
+        PermutationBound(effect=effect, n_resamples=999),
+        1 if effect == "increase" else -1,
+    )
+    room = np.inf if sign > 0 else theta
+    step = theta.std() if theta.dtype == float else np.ceil(theta.std())
+    amounts = [*responses(theta, rng, room).values(), *(3 * step * np.eye(12))]
+    experiment = read_for(bound, design.draw(rng), theta, covariates=z, **design.declared)
+    rate = 0.0
+    for assigned, weight in zip(design.rows, design.weights, strict=True):
+        X = assigned[design.cluster]
+        effects = [amount * X for amount in amounts]
+        # Spillover that reaches everybody, the untreated alone, and the lowest of them.
+        effects += [step * (1 + X), step * ~X, step * (X | (theta <= np.median(theta)))]
+        rate += weight * any(
+            exceeds(bound, redrawn(experiment, X, theta + sign * each), each.sum(), 0)
+            for each in np.unique(np.minimum(effects, room), axis=0)
+        )
+    return rate
+
+
+def adversary(args):
+    kinds = [(name, "increase") for name in twelve_outcomes(np.random.default_rng(0))]
+    kinds.append(("lognormal", "decrease"))
+    names = ["pairs"] if args.quick else list(TWELVE_UNITS)
+    kinds = kinds[:1] if args.quick else kinds
+    tasks = [(name, *kind) for name in names for kind in kinds]
+    rates = np.reshape(run_all(adversary_rate, tasks, "adversary", args.jobs), (len(names), -1))
+    print_table(
+        "How often an adversary with 25 responses makes the bound wrong, over every assignment",
+        ["design", *(f"{outcomes}, {effect}" for outcomes, effect in kinds)],
+        [[name, *(f"{rate:.1%}" for rate in row)] for name, row in zip(names, rates, strict=True)],
+    )
+    return [
+        f"adversary: {task}" for task, r in zip(tasks, rates.flat, strict=True) if r > ALPHA + 1e-9
+    ]
+
+
+def error_rate(case, batch, most):
+    rng = np.random.default_rng(list(f"{case.family}{case.name}".encode()))
+    n_resamples = 499 if len(case.theta) < 10**4 else 3999
+    bound = PermutationBound(n_resamples=n_resamples, **case.parameters)
+    experiment = read_for(bound, case.draw(rng), case.theta, **case.data)
+    sign, claimed = -1 if bound.effect == "decrease" else 1, case.data.get("subgroup", True)
+    wrong = n = 0
+    while n < most:
+        for _ in range(batch):
+            X = np.asarray(case.draw(rng))
+            missing = None if case.lost is None else case.lost(X)
+            effect = case.effect(X) * (1 if missing is None else ~missing)
+            drawn = redrawn(experiment, X, case.theta + sign * effect, missing)
+            wrong += exceeds(bound, drawn, (effect * claimed).sum(), rng.integers(2**63))
+        n += batch
+        excess = (wrong / n - ALPHA) / np.sqrt(ALPHA * (1 - ALPHA) / n)
+        if excess < (-0.5 if n < 3 * batch else 1.5):
+            break
+    return {"family": case.family, "name": case.name, "n": n, "rate": wrong / n, "excess": excess}
+
+
+def settings(args):
+    cases = list(every_case())[:: 25 if args.quick else 1]
+    tasks = [(case, *((20, 20) if args.quick else (BATCH, 20 * BATCH))) for case in cases]
+    table = pd.DataFrame(run_all(error_rate, tasks, "settings", args.jobs))
+    rows = [[r.family, r.name, r.n, f"{r.rate:.1%}"] for r in table.itertuples()]
+    print_table("Each setting", ["family", "setting", "replicates", "wrong"], rows)
+    rows = []
+    for family, t in [*table.groupby("family", sort=False), ("all", table)]:
+        worst = t.loc[t["excess"].idxmax()]
+        pooled = f"{t['rate'] @ t['n'] / t['n'].sum():.1%}"
+        highest = f"{worst['rate']:.1%} of {worst['n']:,}"
+        rows.append([family, len(t), pooled, highest, f"{worst['excess']:+.1f}"])
+    header = ["family", "settings", "wrong", "the worst setting", "standard errors above 5%"]
+    print_table("The settings together", header, rows)
+    return list(table["name"][table["excess"] > (5 if args.quick else 3)])
+
+
+PARTS = {"inversion": inversion, "adversary": adversary, "settings": settings}
+
+
+def main():
+    args = options(__doc__, PARTS)
+    if broken := [name for part in args.only for name in PARTS[part](args)]:
+        sys.exit("The bound is wrong too often in:\n" + "\n".join(broken))
+
+
+if __name__ == "__main__":
+    main()
