@@ -188,7 +188,7 @@ def test_the_units_in_levels_that_the_sample_lacks_are_counted():
     assert regression.n_unseen > 5
 
 
-@pytest.mark.parametrize(("n_columns", "warns"), [(110, True), (10, False)])
+@pytest.mark.parametrize(("n_columns", "warns"), [(110, True), (70, True), (10, False)])
 def test_columns_that_overfit_one_stratum_warn(n_columns, warns):
     rng, unit = np.random.default_rng(2), np.arange(375)
     X, Y = np.r_[rng.permutation(120) < 60, rng.permutation(255) < 5], rng.integers(2, size=375)

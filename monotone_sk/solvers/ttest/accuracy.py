@@ -19,6 +19,7 @@ MIN_CELL = 5
 """The fewest values whose mean can be taken out without hiding an outlier among them."""
 _FAR = 4
 _HIGH_LEVERAGE = 0.4
+_NOISIER = 10
 _FEWEST_FOR_A_TAIL = 60
 _SMOOTH = 100
 """With this many effective clusters, the steps between possible estimates no longer matter."""
@@ -121,19 +122,21 @@ def small_stratum_rate(
 def leverage_rate(regression: Regression, sampling: Sampling, alpha: float) -> float:
     """About how often the regression's limit fails, judged from the covariates alone.
 
-    The errors are taken to have one variance, but for two things that the residuals cannot show.
-    Clusters of high leverage have twice that, and the categories that the sample lacks lie one
-    standard deviation up. Where strata are sampled at unequal rates, the weighted fit also shrinks
-    some strata's residuals by more than their degrees of freedom allow for.
+    The errors are taken to have one variance, but for what the residuals cannot show. Clusters of
+    high leverage have twice that, and the levels that the sample lacks lie one standard deviation
+    up. Each stratum in turn is noisier, since the fit moves its errors into the others' residuals.
     """
     limit, freedom = stratified_limit(sampling.N, sampling.n, alpha, regression)
-    Z, leverage = regression.sampled, regression.leverage
-    fitted = np.einsum("ij,ij->i", Z @ (Z.T * regression.expansion**2 @ Z), Z)
-    lost = np.add.reduceat(2 * leverage - fitted, np.cumsum(sampling.n) - sampling.n)
-    estimated = limit.within @ np.maximum(sampling.n - 1 - lost, 0)
+    Z, leverage, within = regression.sampled, regression.leverage, limit.within.repeat(sampling.n)
+    # What each cluster's error adds to the estimated variance: the diagonal of its quadratic form.
+    moved = regression.expansion**2 * np.einsum("ij,ij->i", Z @ (Z.T * within @ Z), Z)
+    parts = np.add.reduceat(moved - 2 * within * leverage, np.cumsum(sampling.n) - sampling.n)
+    estimated, actual = np.maximum(parts + limit.within * (sampling.n - 1), 0), freedom.spread
+    ratio = (estimated.sum() + _NOISIER * estimated) / (actual.sum() + _NOISIER * actual)
     weights = (regression.expansion + regression.correction)[leverage > _HIGH_LEVERAGE]
-    actual = freedom.spread.sum() + np.abs(weights * (weights - 1)).sum()
-    return float(ndtr((regression.n_unseen + ndtri(alpha) * np.sqrt(estimated)) / np.sqrt(actual)))
+    variance = actual.sum() + np.abs(weights * (weights - 1)).sum()
+    margin = -ndtri(alpha) * np.sqrt(ratio.min() * actual.sum())
+    return float(ndtr((regression.n_unseen - margin) / np.sqrt(variance)))
 
 
 def without_effect(values: Array, design: Assignment, sizes: Array | None) -> FloatArray:
