@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._typing import Array, BoolArray, FloatArray, IntArray
+from ..bentkus import bentkus_threshold
 from ..design import Assignment
 from ..design.constraints import Allocations, Balance
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment
-from ..solvers.bentkus import bentkus_threshold
 
 FALSE_ALARM = 1e-3
 """The nominal level of a check. Bentkus's tail bound makes the true one lower."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..._typing import Array, FloatArray
-from ..bentkus import bentkus_threshold
+from ...bentkus import bentkus_threshold
 
 Threshold = Callable[[Array, Array, Array], FloatArray]
 """``threshold(variance, low, high)``: the largest critical value of any θ whose statistic has at

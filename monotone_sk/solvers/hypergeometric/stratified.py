@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from scipy.stats import binom
 
 from ..._typing import FloatArray, IntArray
-from ..bentkus import bentkus_threshold
+from ...bentkus import bentkus_threshold
 from .complete import MAX_EXACT_TERMS, exceeds, largest_accepted, largest_total
 
 _TOLERANCE = 1e-8

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monotone_sk.solvers.bentkus import bentkus_threshold
+from monotone_sk.bentkus import bentkus_threshold
 from tests import oracles
 
 

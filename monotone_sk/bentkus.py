@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import binom
 
-from .._typing import FloatArray
+from ._typing import FloatArray
 
 
 def bentkus_threshold(variance: ArrayLike, upper: ArrayLike, n: int, alpha: float) -> FloatArray:
