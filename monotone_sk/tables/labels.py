@@ -16,7 +16,7 @@ from .columns import read_column, refuse_missing
 from .frames import columns_of, is_frame
 from .missing import BLANK, MAYBE_NO_LABEL, NO_LABEL, incomplete, missing_label_warnings
 from .numbering import Labels, number
-from .spelling import check_spelling
+from .spelling import check_spelling, retyping_warnings
 
 Warnings = tuple[BoundWarning, ...]
 
@@ -168,6 +168,8 @@ def _factorize_one(
     if not covariate and (suspects.any() or values.dtype.kind in "iuf"):
         warnings += missing_label_warnings(name, found.names)
     check_spelling(found.names, name)
+    if not covariate:
+        warnings += retyping_warnings(found.names, name)
     if values.dtype == object:
         with suppress(TypeError):
             # Python's sort is several times faster than NumPy's on objects.

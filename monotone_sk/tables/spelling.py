@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from ..exceptions import BoundWarning
 from .numbering import number
 from .wording import show
 
@@ -42,6 +43,29 @@ def check_spelling(distinct: Array, name: str) -> None:
             f"{name} has both {show(one)} and {show(other)}, which look like one label but would "
             f"count as two: they {_difference(one, other, labels)}"
         )
+
+
+def retyping_warnings(distinct: Array, name: str) -> tuple[BoundWarning, ...]:
+    """A warning if two words differ only in case, a final point or the width of their letters."""
+    words = distinct.tolist() if distinct.dtype.kind in "OU" else []
+    if set(map(type, words)) != {str}:
+        return ()
+    text = "\n".join(words) + "\n"
+    folded = unicodedata.normalize("NFKC", text).casefold().replace(".\n", "\n")
+    keys = [] if folded == text else folded.split("\n")[:-1]
+    first: dict[str, str] = {}
+    for key, word in (
+        zip(keys, words, strict=True) if len(set(keys)) < len(keys) == len(words) else ()
+    ):
+        # Single letters, and generated ids in mixed case, do differ by case alone.
+        typed = len(key) > 2 and (word.islower() or word.isupper() or word.istitle())
+        if typed and first.setdefault(key, word) != word:
+            message = (
+                f"{name} has both {first[key]!r} and {word!r}, which were read as two labels. If "
+                "they are one, the bound may be wrong: write them alike. If not, rename one."
+            )
+            return (BoundWarning(message),)
+    return ()
 
 
 def near_miss(unmatched: Array, among: Array) -> str | None:

@@ -103,3 +103,10 @@ def test_indexes_must_agree_inside_narwhals(library):
     for other in (table[::-1], table["a"][::-1]):
         with pytest.raises(ValueError, match="indexed differently"):
             check_same_index(X=table["a"], Y=library.from_native(other, allow_series=True))
+
+
+def test_a_label_that_was_typed_in_two_ways():
+    for other in ("north", "NORTH", "North.", "Ｎｏｒｔｈ"):
+        [warning] = factorize("clusters", ["North", "South", other]).warnings
+        assert f"'North' and {other!r}" in str(warning)
+    assert not factorize("clusters", ["a", "A", "xKq", "XkQ", "1.1", "11"]).warnings
