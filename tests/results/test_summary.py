@@ -225,3 +225,9 @@ def test_it_says_what_the_bound_ignored(name):
     for bound in (HypergeometricBound(), BoundSearch(HypergeometricBound(), {})):
         assert f"does not use the {name}" in text(bound.fit(X, Y, **data).summary())
         assert "does not use" not in text(bound.fit(X, Y).summary())
+
+
+def test_zero_one_outcomes_held_as_floats_are_counted_in_whole_numbers():
+    bound = AutoBound().fit(X, Y * 1.0, probabilities=0.5)
+    assert "of the 20 observed outcomes" in bound.summary().claim
+    assert type(bound.counterfactual_bound_) is int

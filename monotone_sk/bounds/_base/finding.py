@@ -101,6 +101,8 @@ def summary_of(bound: Any, needs: Requirements, finding: Finding, totals: Finger
     direction, binary = direction_of(bound), finding.binary or needs.outcomes == "binary"
     lower_bound = int(finding.lower_bound) if binary else float(finding.lower_bound)
     facts = {"observed_total": totals.observed_total, "n_clusters": totals.n_units, **finding.facts}
+    if binary:  # 0/1 outcomes may have come as floats.
+        facts["observed_total"] = int(facts["observed_total"])
     monotonicity = needs.monotonicity or _monotonicity(direction, getattr(bound, "max_harmed", 0))
     return Summary(
         estimator=type(bound).__name__,
