@@ -29,11 +29,12 @@ MAX_CELLS = 10**8
 _ROUNDING = 1e-12
 _FEW_LEVELS = 12
 _DATE = re.compile(
-    r"([a-z]+,? )?"  # a weekday
-    r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}[-/ ]?[-/mqw]\d\d?|\d\d?[-/]\d{4}|(\d+[a-z]{0,2}\W*)?"
-    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d+([a-z]{0,2}\W+\d+)?)"
-    r"([T ,_]+\d\d?:\d\d.*)?",  # a time of day
-    re.IGNORECASE,
+    r"""((mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)?
+    ( \d{1,4}[-/.]\d\d?[-/.]\d{2,4} | \d{4}[-/ ]?[-/mqw]\d\d?([-/]\d)? | \d\d?[-/]\d{4}
+    | (\d+[a-z]{0,2}\W*)? (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)
+      (r?uary|ch|il|[ety]|ust|t?ember|ober)? \W*\d+([a-z]{0,2}\W+\d+)? )
+    ([T ,_]+\d\d?:\d\d.*)?""",
+    re.IGNORECASE | re.VERBOSE,
 )
 
 
