@@ -16,7 +16,7 @@ def check_memory(n_bytes: float, max_memory_gb: float, *, what: str, advice: str
     need = f"{what} would take about {n_bytes / 1e9:.3g} GB"
     if n_bytes > max_memory_gb * 1e9:
         raise TooLargeError(
-            f"{need}, more than max_memory_gb={max_memory_gb:g}. {advice}, "
+            f"{need}, more than max_memory_gb={float(max_memory_gb):g}. {advice}, "
             "or raise max_memory_gb if the machine has the memory."
         )
     if n_bytes > _ALWAYS_AVAILABLE:

@@ -296,7 +296,7 @@ def _named(test: Any) -> str:
     if not _uses_graph(test):
         return type(test).__name__
     boldness = test.boldness if isinstance(test.boldness, str) else f"{test.boldness:.3g}"
-    return f"{type(test).__name__}(d_max={test.d_max:g}, boldness={boldness})"
+    return f"{type(test).__name__}(d_max={float(test.d_max):g}, boldness={boldness})"
 
 
 def _on_the_graph(tests: list[Any]) -> tuple[str, ...]:

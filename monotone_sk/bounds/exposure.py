@@ -140,8 +140,8 @@ class ExposureBound(BaseBound):
             warned.append(
                 BoundWarning(
                     f"No unit is unexposed: none has only {direction.reference_arm} units within "
-                    f"d_max={self.d_max:g}. The bound is valid but weak, as there is nobody to "
-                    "compare with. Lower d_max, or use SpilloverBound."
+                    f"d_max={float(self.d_max):g}. The bound is valid but weak, as there is "
+                    "nobody to compare with. Lower d_max, or use SpilloverBound."
                 )
             )
         attributes = {"n_unexposed_": n_unexposed, "_geometry_": geometry_of(test, inversion)}

@@ -143,7 +143,7 @@ class SpilloverBound(BaseBound):
         free, design = direction.mirror(experiment.outcomes), direction.orient(experiment.design)
         near, warned = neighbourhoods_of(self, experiment, np.flatnonzero(free))
         columns = kernel_columns(
-            near.indptr, near.indices, near.distances, near.n_units, self.sigma_K
+            near.indptr, near.indices, near.distances, near.n_units, float(self.sigma_K)
         )
         del near
         alpha, cuts = float(self.alpha), CutSettings(self.max_memory_gb, self.exact_cuts)

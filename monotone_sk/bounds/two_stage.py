@@ -145,6 +145,7 @@ class TwoStageBound(BaseBound):
                 "randomization of units. PermutationBound takes any design, and MartingaleBound "
                 f"uses the graph too. {USE_MARTINGALE}"
             )
+        check_number("group_size", self.group_size, low=2, high=experiment.n_units, integer=True)
         if self._is_thinned(experiment) and network is not None and network.metric == "groups":
             self._closest(network)  # Their sizes are checked before any unit is left out.
 

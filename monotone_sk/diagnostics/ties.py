@@ -57,7 +57,7 @@ def diagnose_ties(
     if d_max > 0 and alone and not network.has_neighbours(d_max):
         return [
             BoundWarning(
-                f"d_max={d_max:g} reaches no neighbour of any unit, so the graph is not "
+                f"d_max={float(d_max):g} reaches no neighbour of any unit, so the graph is not "
                 f"used. {_UNITS} Pass d_max=0 to ignore the graph."
             )
         ]
@@ -85,7 +85,7 @@ def _reach_warnings(d_max: float, near: Neighbourhoods, find: Finder) -> list[Bo
         return []
     return [
         BoundWarning(
-            f"d_max={d_max:g} reaches most of the experiment: a typical unit has "
+            f"d_max={float(d_max):g} reaches most of the experiment: a typical unit has "
             f"{share:.0%} of the others within it. The graph then says little about who is "
             f"near whom, which can cost most of the bound's power. {_UNITS} If x and y are "
             "degrees, name them lon and lat."

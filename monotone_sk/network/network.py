@@ -454,7 +454,7 @@ class Network:
         check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
         budget = Budget(
             float(max_memory_gb),
-            f"The neighbourhoods of {len(units):,} units within d_max={d_max:g}",
+            f"The neighbourhoods of {len(units):,} units within d_max={float(d_max):g}",
             _SMALLER.get(self.metric, "Lower d_max (check that it is in the network's units)"),
         )
         if not len(units):

@@ -127,7 +127,9 @@ class SpatialExperimentDisplay:
         assert network is not None
         exposure: Array
         if isinstance(bound, SpilloverBound):
-            exposure = smoothed(network, assigned, bound.sigma_K, bound.d_max, bound.max_memory_gb)
+            exposure = smoothed(
+                network, assigned, float(bound.sigma_K), bound.d_max, bound.max_memory_gb
+            )
             label = f"Smoothed exposure to {'the untreated' if swapped else 'treatment'}"
         else:
             exposure = smoothed(network, assigned, np.inf, bound.d_max, bound.max_memory_gb) == 0

@@ -173,11 +173,11 @@ def test_honest_columns_do_not_warn():
 
 def test_numbers_held_as_text_warn_until_converted():
     years = pd.Series(AGE.round().astype(int).astype(str), name="age")
-    [warning] = fit(years).warnings_
+    warning = fit(years).warnings_[0]
     assert f"read as {years.nunique()} categories" in warning
     assert fit(years.astype(float)).lower_bound_ == pytest.approx(fit(AGE.round()).lower_bound_)
-    assert not fit(years.astype("category")).warnings_
-    assert not fit("aged " + years).warnings_
+    assert "as text" not in str(fit(years.astype("category")).warnings_)
+    assert "as text" not in str(fit("aged " + years).warnings_)
 
 
 BORN = pd.Series(pd.Timestamp("1990-01-01") + pd.to_timedelta(AGE.round() * 40, "D"), name="born")

@@ -4,7 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from monotone_sk import MartingaleBound
+from monotone_sk import ExposureBound, MartingaleBound, SpilloverBound, TwoStageBound
 from monotone_sk.parameters import check_alpha, check_choice, check_flag, check_number, read_count
 
 
@@ -103,3 +103,24 @@ def test_numbers_beyond_floating_point(value):
         check_alpha(value)
     with pytest.raises(ValueError, match=r"n=.* is not allowed"):
         read_count("n", value, low=0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        (SpilloverBound, "d_max"),
+        (SpilloverBound, "sigma_K"),
+        (ExposureBound, "d_max"),
+        (MartingaleBound, "d_max"),
+    ],
+)
+@pytest.mark.parametrize("value", [Fraction(3, 2), Fraction(1, 2)])
+def test_a_fraction_gives_what_its_float_does(kind, name, value):
+    X, street = np.random.default_rng(0).permutation(60) < 12, np.arange(60)[:, None]
+    exact, rounded = (kind(**{name: v}).fit(X, X, street) for v in (value, float(value)))
+    assert (exact.lower_bound_, exact.warnings_) == (rounded.lower_bound_, rounded.warnings_)
+
+
+def test_groups_larger_than_the_experiment():
+    with pytest.raises(ValueError, match=r"group_size must be .* at most 4"):
+        TwoStageBound(group_size=10**30).fit([0, 1, 0, 1], [1, 2, 3, 4], np.eye(4, 2))
