@@ -118,6 +118,15 @@ class _Numbering:
 
     def units_of(self, column: Array) -> IntArray:
         """The unit that each id names, or -1 for one that is known and left out."""
+        found = column if self._are_positions(column) else self._positions(column)
+        return found.astype(np.int64, copy=False) if self._unit is None else self._unit[found]
+
+    def _are_positions(self, column: Array) -> bool:
+        if not (isinstance(self._index, pd.RangeIndex) and column.dtype.kind in "iu"):
+            return False
+        return bool(column.min(initial=0) >= 0 and column.max(initial=0) < len(self._index))
+
+    def _positions(self, column: Array) -> IntArray:
         ids, warnings = read_ids("graph", column, complete=True)
         if warnings:  # Two ids may have been rounded to one.
             raise ValueError(str(warnings[0]))
@@ -132,7 +141,7 @@ class _Numbering:
                 f"graph names unknown units, such as {show(unknown[0])}, that are not in "
                 f"{self._listed_in}. {advice}"
             )
-        return found if self._unit is None else self._unit[found]
+        return found
 
     def ends_of(self, frame: pd.DataFrame) -> tuple[IntArray, IntArray]:
         """The source and the target of each tie. A row that is wholly empty is no tie."""
