@@ -80,7 +80,7 @@ class ClusterRunner(Runner):
         if self.progress and name:
             with redirect_stdout(sys.stderr):
                 print(name)
-                progress(kept, notebook=False)
+                progress(kept, notebook=False, interval="250ms")
                 print()
         return kept
 

@@ -83,6 +83,7 @@ class Planner:
         boldness: Sequence[float],
         units: IntArray | slice = ALL,
         median_degree: float | None = None,
+        block_entries: int = _BLOCK_ENTRIES,
     ) -> list[Bets]:
         """The bets for each variance of a unit's wealth. They number the units by row.
 
@@ -93,7 +94,7 @@ class Planner:
         mean_odds = np.maximum((reach @ self._odds - self._odds[own]) / bettable, 1e-300)
         median = float(np.median(degree)) if median_degree is None else median_degree
         weight = np.minimum(1, max(HUB_DEGREE, median) / bettable) ** 2
-        blocks, plans = list(_blocks(reach)), []
+        blocks, plans = list(_blocks(reach, block_entries)), []
         for variance in boldness:
             # The wealth of a unit that never stopped would then have about that variance.
             share = np.sqrt(np.minimum(np.expm1(np.log1p(variance) / bettable) / mean_odds, 1))
@@ -137,19 +138,19 @@ def _variances(chance: FloatArray, most: float) -> FloatArray:
     return _price(chance, most) ** 2 * chance * (1 - chance)
 
 
-def similar_rows(sizes: IntArray) -> Iterator[IntArray]:
+def similar_rows(sizes: IntArray, block_entries: int = _BLOCK_ENTRIES) -> Iterator[IntArray]:
     """The units of each block, given how many clusters each unit has within reach."""
     kind = np.searchsorted(_WIDTHS, sizes).astype(np.uint8)
     by_kind = np.split(np.argsort(kind, kind="stable"), np.cumsum(np.bincount(kind))[:-1])
     for width, members in zip(_WIDTHS, by_kind, strict=False):
-        step = max(_BLOCK_ENTRIES // width, 1)
+        step = max(block_entries // width, 1)
         for start in range(0, len(members), step):
             yield members[start : start + step]
 
 
-def _blocks(reach: csr_array) -> Iterator[Block]:
+def _blocks(reach: csr_array, block_entries: int) -> Iterator[Block]:
     sizes = np.diff(reach.indptr)
-    for units in similar_rows(sizes):
+    for units in similar_rows(sizes, block_entries):
         slots = np.arange(sizes[units].max())
         clusters = reach.indices.take(reach.indptr[units, np.newaxis] + slots, mode="clip")
         clusters[slots >= sizes[units, np.newaxis]] = reach.shape[1]

@@ -17,6 +17,8 @@ from ..martingale.reveal import reveal
 from ..martingale.stakes import Game, Planner
 from .envelope import TurnSums
 
+_BLOCK_ENTRIES = 12_000
+"""Dask's workers hand larger arrays back to the system at once, which doubles a pass's time."""
 _TURN_COST = 32
 """A hub's turn costs the inversion about as much as this many of its stakes."""
 _GRID = 2.0 ** ((np.arange(-200, 400) + 1 / np.pi) / 4)
@@ -55,7 +57,7 @@ class Tests:
     def play(self, rows: Rows) -> Iterator[tuple[int, IntArray, IntArray, list[FloatArray]]]:
         """For each order and block: the order, the rows, their turns, and each test's stakes."""
         reach, planner = self.bettors.reach(rows), self.bettors.planner
-        plans = planner.plan(reach, self.boldness, rows.units, self.median_degree)
+        plans = planner.plan(reach, self.boldness, rows.units, self.median_degree, _BLOCK_ENTRIES)
         del reach
         for order, game in enumerate(self.games):
             for block in plans[0].blocks:
@@ -77,54 +79,41 @@ def count(rows: Rows, bettors: Bettors) -> IntArray:
     return np.array([np.diff(reach.indptr), bettors.planner.degrees(reach, rows.units)], np.int32)
 
 
-class Totals(NamedTuple):
-    """By order and by turn. The last turn of each order is the padding."""
+def first_pass(partitions: list[Rows], tests: Tests) -> list[Array]:
+    """Over some units: the number of stakes of those that are free, and each test's L + iG.
 
-    loads: Array
-    """For each test, L + iG. As one complex number, the two cost one visit to memory."""
-    n_stakes: IntArray
-    """Of the units whose θ is free."""
-
-
-def first_pass(partitions: list[Rows], tests: Tests) -> Totals:
-    """Sum L = K·cap and G = K·sizes over some units."""
+    Each array is by order and by turn, with the padding as a last turn. L = K·cap and G = K·sizes
+    are one complex number, so that adding to both costs one visit to memory.
+    """
     shape = len(tests.games), tests.bettors.design.n_clusters + 1
-    totals = Totals(np.zeros((len(tests.boldness), *shape), complex), np.zeros(shape, np.int32))
+    n_stakes, totals = np.zeros(shape, np.int32), [np.zeros(shape, complex) for _ in tests.boldness]
     for rows in partitions:
         heights = np.broadcast_to(tests.caps, len(tests.sizes))[rows.units]
         heights = heights + 1j * tests.sizes[rows.units]
         for order, block, turns, stakes in tests.play(rows):
             height = heights[block, np.newaxis]
-            np.add.at(totals.n_stakes[order], turns[height.imag[:, 0] > 0].ravel(), np.int32(1))
-            for loads, stake in zip(totals.loads, stakes, strict=True):
+            np.add.at(n_stakes[order], turns[height.imag[:, 0] > 0].ravel(), np.int32(1))
+            for loads, stake in zip(totals, stakes, strict=True):
                 np.add.at(loads[order], turns.ravel(), (stake * height).ravel())
-    return totals
-
-
-def add(one: Totals, other: Totals) -> Totals:
-    """The totals of two sets of units together."""
-    return Totals(one.loads + other.loads, one.n_stakes + other.n_stakes)
+    return [n_stakes, *totals]
 
 
 @dataclass(frozen=True)
 class Loads:
-    """The result of the first pass."""
+    """For each test: L + iG over all units, and the L above which a turn is a hub's."""
 
-    loads: Array
+    loads: list[Array]
     hub_loads: list[float]
-    """For each test, the L above which a turn is a hub's."""
 
 
-def find_hubs(totals: Totals, budget: int) -> Loads:
+def find_hubs(totals: list[Array], budget: int) -> Loads:
     """Call hubs the turns of largest L, as far as ``budget`` of their stakes will go."""
-    costs, hub_loads = totals.n_stakes.ravel() + float(_TURN_COST), []
-    for loads in totals.loads:
-        costs_between = np.bincount(
-            np.searchsorted(_GRID, loads.real.ravel()), costs, len(_GRID) + 1
-        )
-        fits = np.cumsum(costs_between[:0:-1])[::-1] <= budget
+    costs, hub_loads = totals[0].ravel() + float(_TURN_COST), []
+    for loads in totals[1:]:
+        between = np.bincount(np.searchsorted(_GRID, loads.real.ravel()), costs, len(_GRID) + 1)
+        fits = np.cumsum(between[:0:-1])[::-1] <= budget
         hub_loads.append(float(np.min(_GRID[fits], initial=np.inf)))
-    return Loads(totals.loads, hub_loads)
+    return Loads(totals[1:], hub_loads)
 
 
 def sum_turns(loads: Loads, tests: Tests) -> list[TurnSums]:
@@ -175,7 +164,7 @@ def second_pass(rows: Rows, tests: Tests, loads: Loads) -> UnitSums:
         variance = chance * (1 - chance)
         for test, stake in enumerate(stakes):
             stake *= sizes[block, np.newaxis]
-            both = loads.loads[test, order].take(turns)
+            both = loads.loads[test][order].take(turns)
             noise = stake * variance
             row, slot = at = np.nonzero(both.real > loads.hub_loads[test])
             if len(row):

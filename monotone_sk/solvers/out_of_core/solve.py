@@ -69,7 +69,7 @@ def solve_in_passes(
     given = runner.share((orders, boldness, median, caps, problem.sizes))
     (tests,) = runner.keep([delayed(passes.set_up)(bettors, given)])
     n_tasks = min(n_stakes // (_STAKES_PER_TURN * design.n_clusters) + 1, len(ties.partitions))
-    totals = _first_pass(ties.partitions, tests, n_tasks)
+    totals = _first_pass(ties.partitions, tests, len(boldness), n_tasks)
     budget = max(LEAST_HUB_STAKES, n_units // 4)
     (loads,) = runner.keep([delayed(passes.find_hubs)(totals, budget)], "First pass")
     second = [delayed(passes.second_pass)(rows, tests, loads) for rows in ties.partitions]
@@ -121,16 +121,17 @@ def _pilots(
     return [moments_from(total, n_replicates, kept) for total in sums]
 
 
-def _first_pass(partitions: list[Delayed], tests: Delayed, n_tasks: int) -> Delayed:
-    """A tree of sums, so that few arrays of totals exist at a time."""
+def _first_pass(
+    partitions: list[Delayed], tests: Delayed, n_tests: int, n_tasks: int
+) -> list[Delayed]:
+    """A tree of sums for each array, so that few arrays need be in memory at a time."""
     if n_tasks == 1:
-        return delayed(passes.first_pass)(partitions, tests)
+        return list(delayed(passes.first_pass, nout=1 + n_tests)(partitions, tests))
     half = n_tasks // 2
     cut = len(partitions) * half // n_tasks
-    return delayed(passes.add)(
-        _first_pass(partitions[:cut], tests, half),
-        _first_pass(partitions[cut:], tests, n_tasks - half),
-    )
+    one = _first_pass(partitions[:cut], tests, n_tests, half)
+    other = _first_pass(partitions[cut:], tests, n_tests, n_tasks - half)
+    return list(map(delayed(np.add), one, other))
 
 
 def _envelope(turns: TurnSums, parts: list[passes.UnitSums], test: int, row: IntArray) -> Envelope:
