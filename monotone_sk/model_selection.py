@@ -62,12 +62,12 @@ class WholeExperiment(BaseCrossValidator):
     def split(
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[IntArray, IntArray]]:
-        """Yield all rows of ``X`` as both the training set and the test set."""
+        """Yield all rows of ``X`` as both sets of a split. ``y`` and ``groups`` are ignored."""
         rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
         yield rows, rows
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return 1."""
+        """Return 1, whatever ``X``, ``y`` and ``groups`` are."""
         return 1
 
 
@@ -118,6 +118,11 @@ class BoundSearch(BaseBound):
     --------
     AutoBound : A fixed set of tests, with nothing to choose.
     WholeExperiment : The splitter for scikit-learn's own searches.
+
+    References
+    ----------
+    .. [1] D. Choi, "Estimation of Monotone Treatment Effects in Network Experiments",
+       arXiv:1408.4102. It has the kernel whose settings are usually searched.
 
     Examples
     --------

@@ -123,7 +123,7 @@ class ConfidenceCurveDisplay:
     def plot(
         self, ax: Any = None, *, name: str | None = None, **line_kwargs: Any
     ) -> ConfidenceCurveDisplay:
-        """Draw the curve. The parameters are those of `from_estimator`."""
+        """Draw the curve, as `from_estimator` does. ``line_kwargs`` go to the matplotlib line."""
         (ax,) = panels(ax, 1, (6.4, 4))
         from matplotlib import ticker
 

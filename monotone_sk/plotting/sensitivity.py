@@ -157,7 +157,7 @@ class SensitivityDisplay:
     def plot(
         self, ax: Any = None, *, name: str | None = None, **line_kwargs: Any
     ) -> SensitivityDisplay:
-        """Draw the curve. The parameters are those of `from_estimator`."""
+        """Draw the curve, as `from_estimator` does. ``line_kwargs`` go to the matplotlib line."""
         (ax,) = panels(ax, 1, (6.4, 4))
         name = self.name if name is None else name
         verdict = None

@@ -35,6 +35,15 @@ class Assessment:
         Whether the fit, or the reading of its graph, had any warning.
     seeds : ndarray of shape (n_repeats,)
         ``simulate(random_state=seeds[i])`` gives replicate i again.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> from monotone_sk import HypergeometricBound
+    >>> from monotone_sk.simulation import assess, make_spatial_experiment
+    >>> simulate = partial(make_spatial_experiment, 100)
+    >>> assess(HypergeometricBound(), simulate, n_repeats=3, random_state=0).coverage
+    1.0
     """
 
     bounds: FloatArray
@@ -100,7 +109,19 @@ class Assessment:
 
 
 class Comparison(dict[Hashable, Assessment]):
-    """A dict of the `Assessment` of each estimator on the same replicates. It prints as a table."""
+    """A dict of the `Assessment` of each estimator on the same replicates. It prints as a table.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> from monotone_sk import HypergeometricBound
+    >>> from monotone_sk.simulation import assess, make_spatial_experiment
+    >>> simulate = partial(make_spatial_experiment, 100)
+    >>> bounds = {alpha: HypergeometricBound(alpha=alpha) for alpha in (0.05, 0.001)}
+    >>> found = assess(bounds, simulate, n_repeats=3, random_state=0)
+    >>> found[0.05].share_recovered > found[0.001].share_recovered
+    True
+    """
 
     def to_dict(self) -> dict[Hashable, dict[str, float]]:
         """The figures of each estimator, as ``pandas.DataFrame`` takes them."""
