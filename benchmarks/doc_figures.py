@@ -3,7 +3,8 @@
 A page that shows img/NAME.png must leave a display in a variable called NAME.
 """
 
-import re
+import sys
+from pathlib import Path
 
 import matplotlib
 
@@ -11,22 +12,26 @@ from tests import pages
 
 from .harness import IMAGES, options, progress, save
 
-PAGES = ("tutorial", "plots", "spillover")
+PAGES = ("tutorial", "paper", "plots", "reporting")
 
 
 def draw(page, quick):
     namespace = {}
     for code, _ in progress(pages.examples(page), page.stem):
         print(pages.run(code, namespace), end="")
-    for name in re.findall(r"\(img/(\w+)\.png\)", page.read_text(encoding="utf-8")):
-        save(namespace[name].figure_, name, quick)
+    for picture in map(Path, pages.links(page)):
+        if picture.suffix == ".png":
+            save(namespace[picture.stem].figure_, picture.stem, quick)
 
 
 def main():
     chosen = options(__doc__, PAGES)
     matplotlib.use("Agg")
     for page in chosen.only:
-        draw(IMAGES.parent / f"{page}.md", chosen.quick)
+        try:
+            draw(IMAGES.parent / "guide" / f"{page}.md", chosen.quick)
+        except FileNotFoundError as error:
+            print(f"Skipping {page}: {error.filename} is missing.", file=sys.stderr)
 
 
 if __name__ == "__main__":

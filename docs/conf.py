@@ -1,5 +1,7 @@
 """The site: ``python -m sphinx -W docs build/site``. It is built and read with no network."""
 
+import re
+
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
 
@@ -24,7 +26,8 @@ html_math_renderer = "mathml"
 
 def write_mathml(translator, node):
     """Browsers typeset MathML themselves, so no script has to be fetched."""
-    translator.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    tex = re.sub(r"\\[Bb]igg?\b", "", node.astext())  # docutils lacks these sizes of bracket
+    translator.body.append(tex2mathml(tex, as_block=isinstance(node, nodes.math_block)))
     raise nodes.SkipNode
 
 

@@ -5,6 +5,8 @@ import io
 import re
 from pathlib import Path
 
+from .datasets import DATA
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -16,8 +18,13 @@ def examples(page):
     return _EXAMPLE.findall(page.read_text(encoding="utf-8"))
 
 
+def links(page):
+    """The targets of its links and pictures, but for those on the web."""
+    return re.findall(r"\]\((?!https?:)([^) ]+)\)", page.read_text(encoding="utf-8"))
+
+
 def run(code, namespace):
-    """Run one block, and return what it printed."""
+    """Run one block, with the real data as its folder ``data``, and return what it printed."""
     with contextlib.redirect_stdout(io.StringIO()) as printed:
-        exec(code, namespace)
+        exec(code.replace('"data/', f'"{DATA.as_posix()}/'), namespace)
     return printed.getvalue()
