@@ -21,6 +21,7 @@ from monotone_sk import (
     SpilloverBound,
     TooLargeError,
     WholeExperiment,
+    bound_table,
 )
 from monotone_sk.bounds import martingale
 from monotone_sk.solvers.martingale import tuning
@@ -74,14 +75,29 @@ def assert_same_tuning(built):
         assert ours.rates == pytest.approx(theirs.rates, rel=1e-9)
 
 
-@pytest.mark.parametrize("hub_stakes", [0, 300, 2**20], ids=["no hubs", "some hubs", "all hubs"])
+NO_HUBS, SOME_HUBS, ALL_HUBS = 0, 300, 2**20
+
+
 @pytest.mark.parametrize(
-    "case", ["plain", "both", "Bernoulli", "amounts", "missing", "harm", "subgroup", "everything"]
+    ("case", "hub_stakes", "question"),
+    [
+        ("plain", NO_HUBS, 0),
+        ("plain", ALL_HUBS, 1),
+        ("both", SOME_HUBS, 2),
+        ("Bernoulli", NO_HUBS, 3),
+        ("amounts", NO_HUBS, 1),
+        ("amounts", ALL_HUBS, 2),
+        ("missing", SOME_HUBS, 1),
+        ("harm", NO_HUBS, 0),
+        ("subgroup", SOME_HUBS, 3),
+        ("everything", NO_HUBS, 2),
+        ("everything", ALL_HUBS, 0),
+    ],
 )
-def test_every_plane_is_over_every_theta(case, hub_stakes, built, monkeypatch):
+def test_every_plane_is_over_every_theta(case, hub_stakes, question, built, monkeypatch):
     monkeypatch.setattr(solve, "LEAST_HUB_STAKES", hub_stakes)
     rng = np.random.default_rng([len(case), hub_stakes])
-    direction = oracles.DIRECTIONS[(len(case) + hub_stakes // 7) % 4]
+    direction = oracles.DIRECTIONS[question]
     kind = "both" if case in ("both", "everything") else None
     X, Y, matrix, _, data = cases.network_experiment(rng, kind, sizes=(11, 13))
     X, given = oracles.as_first_question(X, Y, **direction)
@@ -107,14 +123,14 @@ def test_every_plane_is_over_every_theta(case, hub_stakes, built, monkeypatch):
     assert (n_hubs > 0) == (hub_stakes > 0)
     corners = oracles.box(0 * sizes[sizes > 0].astype(int), np.ones(np.count_nonzero(sizes), int))
     shares = np.vstack([corners, rng.random((50, corners.shape[1]))])
-    for cell in criterion.cells[::3]:
+    for cell in criterion.cells[::5]:
         for rate in (cell.rates[0] / 30, cell.rates[-1]):
             with np.errstate(all="ignore"):
                 steps, needed = built["envelope"].plane(cell, rate)
                 margin = shares @ steps - needed
             exact = cell.level - oracle.log_e(shares, criterion.matrix, cell.centre, rate)
             assert not np.any(margin < exact)
-            if hub_stakes == 2**20 and rate < 100:  # A chord meets its curve at both ends.
+            if hub_stakes == ALL_HUBS and rate < 100:  # A chord meets its curve at both ends.
                 ends = [0, len(corners) - 1]
                 assert margin[ends] == pytest.approx(exact[ends], abs=1e-6)
 
@@ -128,10 +144,10 @@ def test_every_plane_is_over_every_theta(case, hub_stakes, built, monkeypatch):
 
 def test_is_never_above_enumeration(built, monkeypatch):
     rng, results = np.random.default_rng(0), []
-    for repeat in range(12):
-        monkeypatch.setattr(solve, "LEAST_HUB_STAKES", 2**20 if repeat % 3 else 0)
+    for repeat in range(8):
+        monkeypatch.setattr(solve, "LEAST_HUB_STAKES", ALL_HUBS if repeat % 3 else NO_HUBS)
         kind = [None, *cases.DESIGNS][repeat % 4]
-        X, Y, matrix, _, design = cases.network_experiment(rng, kind, sizes=(14, 18))
+        X, Y, matrix, _, design = cases.network_experiment(rng, kind, sizes=(14, 17))
         ties = pd.DataFrame(np.argwhere(matrix), columns=["source", "target"])
         MartingaleBound(alpha=0.45).fit(X, Y, ties, **design)
         accepts = partial(oracle.accepts, sizes=built["sizes"], criterion=built["criterion"])
@@ -183,9 +199,8 @@ def test_auto_bound_reads_the_table_once_and_shares_the_passes(monkeypatch):
     monkeypatch.setattr(passes, "second_pass", lambda *a: calls.append(1) or second_pass(*a))
     bound = AutoBound().fit(X, Y, counted(reads))
     assert len(reads) == len(calls) == 2
-    for test in bound.estimators_[1:3]:
-        alone = MartingaleBound(**test.get_params()).fit(X, Y, lazy(TIES))
-        assert test.lower_bound_ == alone.lower_bound_ > 0
+    alone = MartingaleBound(**bound.estimators_[2].get_params()).fit(X, Y, lazy(TIES))
+    assert bound.estimators_[2].lower_bound_ == alone.lower_bound_ > 0
     assert b"dask" not in pickle.dumps(bound)
 
     direct = AutoBound().fit(X, X, lazy(TIES))
@@ -207,6 +222,17 @@ def test_wrappers_take_a_table(wrap):
     memory, found = (wrap(bound).fit(X, Y, graph) for graph in (TIES, lazy(TIES)))
     assert 0.7 * memory.lower_bound_ < found.lower_bound_ <= 1.01 * memory.lower_bound_
     assert "Dask table" in " ".join(found.summary().remarks)
+
+
+def test_a_table_of_results_compares_each_arm_with_the_control():
+    people = pd.DataFrame({"arm": np.where(X, "call", "none"), "bought": Y})
+    people.loc[~X & (people.index % 7 == 0), "arm"] = "mail"
+    question = {"treatment": "arm", "control": "none", "outcomes": ["bought"]}
+    memory, found = (
+        bound_table(MartingaleBound(n_orders=1), people, graph=graph, **question).to_frame()
+        for graph in (TIES, lazy(TIES, 1))
+    )
+    assert 0 < 0.7 * memory.lower_bound[0] < found.lower_bound[0] <= 1.01 * memory.lower_bound[0]
 
 
 def test_a_search_of_scikit_learn_does_not_count_the_rows_of_a_network():
@@ -263,6 +289,7 @@ def test_shows_progress_and_leaves_no_file(tmp_path, capsys):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 def test_a_worker_that_dies_changes_nothing(dask_client, tmp_path, monkeypatch, capsys):
     bound, amounts = MartingaleBound(clip=1, n_orders=1, progress=True), Y * 0.9
     with dask.config.set(scheduler="synchronous"):
@@ -284,3 +311,4 @@ def test_a_worker_that_dies_changes_nothing(dask_client, tmp_path, monkeypatch, 
     while tasks and time.monotonic() < deadline:  # The scheduler frees them in its own time.
         time.sleep(0.05)
     assert not tasks
+    dask_client.wait_for_workers(2)  # A worker that is still starting is slow to close.

@@ -17,6 +17,7 @@ from ...diagnostics import diagnose
 from ...exceptions import BoundWarning
 from ...inputs.direction import Direction
 from ...inputs.experiment import Experiment, read_experiment
+from ...network import edge_table_of
 from ...results.summary import Summary
 from .finding import Finding, Result, result_of
 from .requirements import Requirements, check_shared_parameters, direction_of
@@ -248,7 +249,10 @@ def read_for(estimator: BaseBound, X: Any, Y: Any, graph: Any = None, **data: An
         ),
         missing=tests[0].missing,
     )
+    table = edge_table_of(experiment.network)
     for test, each in zip(tests, needs, strict=True):
+        if table is not None and each.neighbourhoods and test.d_max not in (0, 1):
+            table.refuse()  # Before any long fit.
         if experiment.design.constraint is not None and not each.constraints:
             raise ValueError(
                 f"{type(test).__name__} does not take a constrained design: its test allows "

@@ -87,10 +87,8 @@ def prepare_for(estimators: Sequence[BaseBound], experiment: Experiment) -> Expe
     if experiment.network is None or all(needs.graph == "unused" for _, needs in tests):
         return replace(experiment, network=None)
     tests = [(test, needs) for test, needs in tests if needs.neighbourhoods]
-    if (table := edge_table_of(experiment.network)) is not None:
-        if any(test.d_max not in (0, 1) for test, _ in tests):
-            table.refuse()  # Before any of the long fits.
-        return experiment
+    if edge_table_of(experiment.network) is not None:
+        return experiment  # It cannot be searched.
     if any(kept_units(experiment, needs) is not None for _, needs in tests):
         return experiment  # Each bound searches a smaller network.
 
