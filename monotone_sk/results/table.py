@@ -222,7 +222,10 @@ class BoundTable:
                 "arms as they were assigned."
             )
         if any(math.isfinite(row.relative_bound) for row in self.rows):
-            caption += " A relative bound is over the counterfactual total of the row's units."
+            known = " with an outcome" * any(summary.n_missing for _, summary in fitted)
+            caption += (
+                f" A relative bound is over the counterfactual total of the row's units{known}."
+            )
         return caption
 
 

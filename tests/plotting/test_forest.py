@@ -61,3 +61,10 @@ def test_refusals():
     ]:
         with pytest.raises(ValueError, match=message):
             ForestDisplay.from_table(**arguments)
+
+
+@pytest.mark.parametrize("outcome", ["voted", OUTCOME])
+def test_a_relative_axis_is_said_to_leave_out_the_missing(outcome):
+    found = table(HypergeometricBound(missing="worst"), outcomes=outcome)
+    (ax,) = ForestDisplay.from_table(found, column="relative_bound").axes_
+    assert ("among the units with an outcome" in ax.get_xlabel()) == (outcome == OUTCOME)

@@ -110,3 +110,10 @@ def test_bounds_are_rounded_down(bound, printed):
 def test_the_caption_states_the_claim(estimator, arguments, words):
     found = table(estimator, DATA.assign(g=[0, 0, 1, 1] * 10), **arguments)
     assert words in " ".join(repr(found).split())
+
+
+def test_a_relative_bound_is_said_to_leave_out_the_missing():
+    gappy = table(HypergeometricBound(missing="worst"), DATA.assign(y=DATA.y.where(DATA.index > 0)))
+    assert gappy.rows[0].n_units == len(DATA)
+    assert "the row's units with an outcome." in " ".join(repr(gappy).split())
+    assert "with an outcome" not in " ".join(repr(table()).split())
