@@ -172,9 +172,12 @@ class Summary:
         chosen = "The grid of candidates was" if self.search else "The bound and its settings were"
         zero_one = (
             "Outcomes are taken to be 0/1 under every assignment. For shares that only happen to "
-            "be 0 or 1, use AutoBound(clip=1) or MartingaleBound(clip=1)."
+            "be 0 or 1, use AutoBound(clip=1, exact=True) or MartingaleBound(clip=1)."
         )
-        subgroup = "The subgroup was fixed before treatment. Nothing is assumed of other outcomes."
+        subgroup = (
+            "The subgroup was fixed before treatment. What is assumed above of outcomes and their "
+            "totals must hold within it. Nothing is assumed of other outcomes."
+        )
         return (
             f"Treatment was assigned at random, by {self.design}.",
             *self.monotonicity,
@@ -323,12 +326,14 @@ class Summary:
             )
             if nobody and not rises and self.binary and not self.parameters.get("max_harmed"):
                 text = f"{percent} of the outcomes with nobody treated were prevented"
-            facts["Relative effect"] = text + ", among the units with an outcome" * bool(
-                self.n_missing
-            )
+            which = " of the subgroup" * (self.n_subgroup is not None)
+            which += " with an outcome" * bool(self.n_missing)
+            facts["Relative effect"] = text + (which and f", among the units{which}")
         if self.lower_bound > 0 and self.per_treated is not None:
             label = "Per treated unit" if nobody else "Per unit added"
             facts[label] = f"at least {write_number(self.per_treated, ROUND_FLOOR, digits=3)}"
+            if self.n_covered < self.n_units:
+                facts[label] += " for each one covered, with any spillover from those not covered"
         return facts
 
     def _facts(self) -> dict[str, str]:

@@ -102,3 +102,18 @@ def test_given_groups_that_lose_a_member_are_left_over():
     bound = TwoStageBound().fit(X, Y, groups, subgroup=UNIT % 30 > 0)
     assert len(bound.groups_) == 180
     assert (np.ptp(bound.groups_ // 3, axis=1) == 0).all()
+
+
+def test_the_summary_confines_its_totals_and_ratios_to_the_subgroup():
+    bound = HypergeometricBound(assumption="aggregate")
+    within, whole = (
+        " ".join(repr(bound.fit(X, Y, subgroup=members).summary()).split())
+        for members in (GROUP, None)
+    )
+    for words in (
+        "their totals must hold within it",
+        "with nobody treated, among the units of the subgroup",
+        "spillover from those not covered",
+    ):
+        assert words in within
+        assert words not in whole

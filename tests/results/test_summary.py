@@ -231,3 +231,11 @@ def test_zero_one_outcomes_held_as_floats_are_counted_in_whole_numbers():
     bound = AutoBound().fit(X, Y * 1.0, probabilities=0.5)
     assert "of the 20 observed outcomes" in bound.summary().claim
     assert type(bound.counterfactual_bound_) is int
+
+
+def test_the_advice_on_shares_lifts_the_assumption():
+    summary = AutoBound(clip=1).fit(X, Y).summary()
+    (advice,) = (text for text in summary.assumptions if "0/1" in text)
+    for bound in (AutoBound(clip=1, exact=True), MartingaleBound(clip=1)):
+        assert repr(bound) in advice
+        assert not bound.fit(X, Y).summary().binary
