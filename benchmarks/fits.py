@@ -88,8 +88,8 @@ def clustered(n):
 
 def dense_groups(n):
     rng, group = np.random.default_rng(0), np.arange(n) // 110
-    X = rng.permutation(n) < n // 20
-    Y = rng.random(n) > 0.95 * 0.3 ** np.bincount(group, X)[group]
+    X = rng.permutation(n) < n * 0.04
+    Y = rng.random(n) > 0.95 * 0.1 ** np.bincount(group, X)[group]
     return fit(MartingaleBound(), X, Y, Network.from_groups(group))
 
 
@@ -107,7 +107,7 @@ CORNERS = {
     '`effect="decrease"`, rare outcomes': (rare_decrease, 10_000, 100_000),
     "five hubs tied to everybody": (hubs, 10_000, 100_000),
     "40 clusters": (clustered, 10_000, 100_000),
-    "groups of 110, 98% with the outcome": (dense_groups, 6_000, 60_000),
+    "groups of 110, nearly all with the outcome": (dense_groups, 6_000, 60_000),
     "`max_harmed` of 1%": (harmed, 10_000, 100_000),
     "`SensitivityDisplay`": (sensitivity, 10_000),
 }

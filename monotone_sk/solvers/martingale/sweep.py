@@ -56,8 +56,8 @@ class Sweep:
             n_runs = ranks.shape[1] // n_turns
             # z = u + logit p. Its first row is where each run starts.
             z = np.empty((len(ranks) + 1, ranks.shape[1]))
-            block.stakes.take(entries, out=z[1:], mode="clip")  # The default mode copies `out`.
-            z[1:] *= rate
+            # Scaling first reads the stakes into the cache in order. Other modes copy `out`.
+            (block.stakes * rate).take(entries, out=z[1:], mode="clip")
             starts = z[0].reshape(n_turns, n_runs)
             starts[:, 0] = block.log_odds - rate * centre * block.load
             if n_runs > 1:
