@@ -185,8 +185,11 @@ class Game:
             # Wealth can overflow only after it has passed the limit, where it is not used.
             with np.errstate(over="ignore", invalid="ignore"):
                 np.cumprod((1 + share * gain)[:, :-1], axis=1, out=wealth[:, 1:])
-            wealth[np.logical_or.accumulate(wealth >= bets.limit, axis=1)] = 0
-            found.append(wealth * share * price * bets.weight[units, np.newaxis])
+            if (rich := wealth >= bets.limit).any():
+                wealth[np.logical_or.accumulate(rich, axis=1)] = 0
+            for factor in (share, price, bets.weight[units, np.newaxis]):
+                wealth *= factor
+            found.append(wealth)
         return turns, found
 
     @cached_property

@@ -47,7 +47,7 @@ class Sweep:
 
     def steps(self, order: IntArray, centre: float, rate: float) -> FloatArray:
         n_units = len(order)
-        rank: IntArray = np.full(n_units + 1, n_units, np.int32 if n_units < 2**31 else np.int64)
+        rank: IntArray = np.full(n_units + 1, n_units, np.uint32 if n_units < 2**32 else np.int64)
         rank[order] = np.arange(n_units)
         by_rank = np.zeros(n_units + 1)
         for block in self._blocks:
@@ -98,21 +98,31 @@ def _in_order(units: IntArray, rank: IntArray) -> tuple[IntArray, IntArray]:
     # With the rank in its high bits and the slot in its low, a plain sort does an argsort's work.
     shift = (width - 1).bit_length()
     dtype = np.uint32 if len(rank) << shift <= 2**32 else np.int64
-    keys: IntArray = (rank.take(units) if width <= _RUN else rank.take(units.T).T).astype(dtype)
+    keys = rank.take(units) if width <= _RUN else rank.take(units.T).T
+    keys = keys.astype(dtype, copy=False)
     keys <<= shift
     keys |= np.arange(width, dtype=keys.dtype)[:, np.newaxis]
     if width <= _RUN:
-        for first in range(width):  # Odd-even transposition sort, of all turns at once.
-            upper, lower = keys[first % 2 : -1 : 2], keys[first % 2 + 1 :: 2]
-            upper[:], lower[:] = np.minimum(upper, lower), np.maximum(upper, lower)
+        keys = _sorted_columns(keys)
     else:
         keys.sort(axis=0)
-        keys = keys.T.reshape(-1, _RUN).T
-    ranks = keys.astype(np.intp, order="C")
-    entries = ranks & ((1 << shift) - 1)
-    entries += np.repeat(np.arange(0, units.size, width), ranks.shape[1] // n_turns)
-    ranks >>= shift
-    return ranks, entries
+        keys = keys.T.reshape(-1, _RUN).T.copy()
+    entries = keys & ((1 << shift) - 1)
+    entries += np.arange(0, units.size, width, dtype=keys.dtype).repeat(keys.shape[1] // n_turns)
+    keys >>= shift
+    return keys.astype(np.intp), entries.astype(np.intp)
+
+
+def _sorted_columns(keys: IntArray) -> IntArray:
+    """Odd-even transposition sort, of all columns at once. It overwrites ``keys``."""
+    spare = np.empty_like(keys)
+    for step in range(len(keys)):
+        upper, lower = slice(step % 2, -1, 2), slice(step % 2 + 1, None, 2)
+        spare[0], spare[-1] = keys[0], keys[-1]  # These may have no partner.
+        np.minimum(keys[upper], keys[lower], out=spare[upper])
+        np.maximum(keys[upper], keys[lower], out=spare[lower])
+        keys, spare = spare, keys
+    return keys
 
 
 def _softplus(z: FloatArray) -> FloatArray:
