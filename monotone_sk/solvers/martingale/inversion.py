@@ -93,7 +93,7 @@ def _descend(
     for _ in range(MAX_PASSES):
         steps = criterion.steps(cell, rate, order)
         if not matrix.separable:
-            prefixes = Prefixes(order, box)
+            prefixes = Prefixes(order, box, plane)
             attained = prefixes.best(criterion, cell, (rate,), reached)[0]
             if attained > reached:
                 reached, best_order = attained, order

@@ -95,6 +95,10 @@ class Plane:
             for kind in (box.counted, ~box.counted)
         )
 
+    def totals_along(self, order: IntArray) -> FloatArray | None:
+        """The running totals of this order, if it is the one that the plane has summed."""
+        return self._counted.totals if order is self._counted.units else None
+
     def _range(self, cell: Cell) -> tuple[float, float]:
         """Of the counted total, in the cell. It is empty if no allowed θ is in the cell."""
         # The sums behind `most` are rounded, and θ = Y may lie on the edge of a cell.

@@ -181,7 +181,7 @@ class Game:
         found = []
         for bets in plans:
             share = np.where(own, 1, bets.share[units, np.newaxis])
-            wealth = np.ones(turns.shape)
+            wealth: FloatArray = np.ones(turns.shape)
             # Wealth can overflow only after it has passed the limit, where it is not used.
             with np.errstate(over="ignore", invalid="ignore"):
                 np.cumprod((1 + share * gain)[:, :-1], axis=1, out=wealth[:, 1:])

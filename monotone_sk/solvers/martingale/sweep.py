@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from ..._typing import FloatArray, IntArray
 
-_MOST_ENTRIES, _LEAST_ENTRIES = 50_000, 2_000
+_MOST_ENTRIES, _LEAST_ENTRIES = 50_000, 6_000
 _LEAST_FILL = 0.85
 _RUN = 16
 """A turn with more free units than this is sorted whole, and then cut into runs of this many."""

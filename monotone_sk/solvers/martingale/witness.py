@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._typing import BoolArray, FloatArray, IntArray
-from .plane import FeasibleSet, running_sums
+from .plane import FeasibleSet, Plane, running_sums
 from .tuning import Cell
 
 
@@ -22,8 +22,10 @@ class Acceptance(Protocol):
 class Prefixes:
     """The θ that switch on the first units of an order. Arrays are indexed by their number."""
 
-    def __init__(self, order: IntArray, box: FeasibleSet) -> None:
-        self.order, self._totals = order, box.running_totals(order)
+    def __init__(self, order: IntArray, box: FeasibleSet, plane: Plane | None = None) -> None:
+        """A ``plane`` that gave the order may have its running totals already."""
+        known = None if plane is None else plane.totals_along(order)
+        self.order, self._totals = order, box.running_totals(order) if known is None else known
         self._counts = self._totals
         if not box.counted.all():
             self._counts = running_sums(box.sizes * box.counted, order)
