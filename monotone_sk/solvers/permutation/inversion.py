@@ -53,9 +53,9 @@ def solve(
     reference = choose_reference(sample, n_resamples, seed, max_memory_gb)
     search = WorstCaseSearch(problem, sample, reference, alpha, n_resamples)
     bound = min(search.stages())
-    # Rounding must not take θ out of its range.
-    theta[sample.units] = search.worst + search.space.origin
-    theta = np.clip(theta, problem.floor, problem.outcomes)
+    # Rounding must neither move an untouched θ, nor take one below its floor.
+    theta[sample.units] -= (theta[sample.units] - search.space.origin) - search.worst
+    theta = np.maximum(theta, problem.floor)
     p_value = max(map(search.test.p_value, search.space.fills))
     smallest = 0.0 if bound else reference.smallest_p_value()
     estimate = search.estimate
