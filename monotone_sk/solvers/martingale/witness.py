@@ -11,7 +11,7 @@ from .plane import FeasibleSet, Plane, running_sums
 from .tuning import Cell
 
 
-class Acceptance(Protocol):
+class Rises(Protocol):
     """θ is accepted if its units' steps add up to what is needed, at every rate of its cell."""
 
     def needed(self, cell: Cell, rate: float) -> float: ...
@@ -35,7 +35,7 @@ class Prefixes:
             self._end = int(harmed[box.max_harmed]) if len(harmed) > box.max_harmed else self._end
 
     def best(
-        self, criterion: Acceptance, cell: Cell, rates: tuple[float, ...], floor: float = -np.inf
+        self, criterion: Rises, cell: Cell, rates: tuple[float, ...], floor: float = -np.inf
     ) -> tuple[float, int]:
         """The counted total and length of the longest in the cell that these rates accept.
 
@@ -53,7 +53,7 @@ class Prefixes:
             return -np.inf, 0
         return float(self._counts[lengths[-1]]), int(lengths[-1])
 
-    def mix_to(self, criterion: Acceptance, cell: Cell, rate: float, limit: float) -> bool:
+    def mix_to(self, criterion: Rises, cell: Cell, rate: float, limit: float) -> bool:
         """Whether two of them are found to mix to a point that passes the test at ``limit``.
 
         A plane is linear and lies above both, so then none can lower that limit.
@@ -73,9 +73,7 @@ class Prefixes:
         return bool(in_cell and limit >= cell.low and rise >= criterion.needed(cell, rate))
 
 
-def witness(
-    criterion: Acceptance, box: FeasibleSet, order: IntArray, cells: list[Cell]
-) -> BoolArray:
+def witness(criterion: Rises, box: FeasibleSet, order: IntArray, cells: list[Cell]) -> BoolArray:
     """The units switched on in the best accepted prefix, or none. ``cells`` descend."""
     if len(box.harmable):
         allowed = box.allowed(-np.argsort(order).astype(float))
