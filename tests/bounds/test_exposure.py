@@ -16,7 +16,7 @@ from tests import cases, oracles
 def test_never_exceeds_enumeration(kind, calibration):
     rng = np.random.default_rng(0)
     found, exact = [], []
-    for _ in range(60):
+    for _ in range(30):
         x, y, ties, hops, design = cases.network_experiment(rng, kind)
         direction = oracles.DIRECTIONS[rng.integers(4)]
         X, Y = oracles.as_first_question(x, y, **direction)

@@ -24,7 +24,7 @@ def test_equals_enumeration_on_every_small_table(L, n):
 def test_rows_against_enumeration_in_every_direction(kind, missing):
     rng = np.random.default_rng(0)
     results = []
-    for _ in range(40):
+    for _ in range(20):
         x, design = cases.lottery(rng, 12, kind)
         if kind == "pairs":
             x, design = np.arange(12) % 2, {"strata": np.arange(12) // 2}

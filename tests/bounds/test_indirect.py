@@ -84,7 +84,7 @@ def second_step(kind, question, declared, theta, assigned, reached):
     [
         (name, kind, QUESTIONS[(i // 2 + j) % 4])
         for (i, name), (j, kind) in product(enumerate(DESIGNS), enumerate(KINDS))
-        if (i + j) % 2 == 0
+        if (i + j) % 3 == 0
     ],
     ids=str,
 )

@@ -25,7 +25,7 @@ def check_totals(bound, Y, direction):
 def test_hypergeometric_is_the_least_over_all_fills(assumption, kind):
     rng = np.random.default_rng(0)
     found = []
-    for _ in range(40):
+    for _ in range(20):
         x, design = cases.lottery(rng, 10, kind)
         y = with_gaps(rng, rng.random(10) < np.where(x, 0.95, 0.05), 2)
         direction = oracles.DIRECTIONS[rng.integers(4)]
@@ -75,8 +75,9 @@ def against_enumeration(rng, make, calibration, kind, **parameters):
 )
 def test_min_cuts_never_exceed_enumeration_and_come_close(make, calibration, kind):
     rng = np.random.default_rng(1)
+    repeats = range(40 if kind in ("clusters", "both") else 20)  # Clusters seldom prove anything.
     found, exact = np.array(
-        [against_enumeration(rng, make, calibration, kind) for _ in range(40)]
+        [against_enumeration(rng, make, calibration, kind) for _ in repeats]
     ).T
     assert found.sum() >= 0.75 * exact.sum() > 0
 

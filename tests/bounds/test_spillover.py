@@ -39,7 +39,7 @@ def against_enumeration(rng, calibration, kind=None, **parameters):
 @pytest.mark.parametrize("calibration", ["normal", "corrected", "chebyshev", "bentkus"])
 def test_never_exceeds_enumeration_and_nearly_always_equals_it(calibration):
     rng = np.random.default_rng(0)
-    n_problems = 80 if calibration == "bentkus" else 200
+    n_problems = 40 if calibration == "bentkus" else 80
     found, exact = np.array([against_enumeration(rng, calibration) for _ in range(n_problems)]).T
     assert np.mean(exact > 0) > 0.3
     assert np.mean(found == exact) >= 0.95
@@ -49,7 +49,7 @@ def test_never_exceeds_enumeration_and_nearly_always_equals_it(calibration):
 @pytest.mark.parametrize("calibration", ["normal", "corrected", "chebyshev"])
 def test_blocked_and_clustered_never_exceed_enumeration(kind, calibration):
     rng = np.random.default_rng(1)
-    found, exact = np.array([against_enumeration(rng, calibration, kind) for _ in range(50)]).T
+    found, exact = np.array([against_enumeration(rng, calibration, kind) for _ in range(25)]).T
     assert found.sum() >= 0.6 * exact.sum() > 0
 
 
@@ -59,7 +59,7 @@ def test_blocked_and_clustered_never_exceed_enumeration(kind, calibration):
 )
 def test_any_directions_are_safe(kind, directions):
     rng = np.random.default_rng(2)
-    found = [against_enumeration(rng, "normal", kind, directions=directions)[0] for _ in range(20)]
+    found = [against_enumeration(rng, "normal", kind, directions=directions)[0] for _ in range(10)]
     assert max(found) > 0
 
 

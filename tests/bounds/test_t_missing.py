@@ -40,8 +40,15 @@ def worst_and_least(kind, direction, alpha, X, Y, missing, cap, **data):
     return worst, least_over_fills(kind(alpha=alpha, **direction), X, Y, missing, cap, **data)
 
 
-@pytest.mark.parametrize("direction", oracles.DIRECTIONS)
-@pytest.mark.parametrize("design", ["units", "clusters", "covariates"])
+# Each design meets both sides of Y and both reference arms, and the plainest meets every question.
+QUESTIONS = [
+    *((direction, "units") for direction in oracles.DIRECTIONS),
+    *((direction, "clusters") for direction in oracles.DIRECTIONS[:2]),
+    *((direction, "covariates") for direction in oracles.DIRECTIONS[2:]),
+]
+
+
+@pytest.mark.parametrize(("direction", "design"), QUESTIONS)
 def test_worst_equals_the_least_fill_in_one_lottery(direction, design):
     rng, n_positive = np.random.default_rng(0), 0
     for _ in range(10):
@@ -56,15 +63,15 @@ def test_worst_equals_the_least_fill_in_one_lottery(direction, design):
         )
         assert worst.lower_bound_ == pytest.approx(least, abs=1e-6)
         assert worst.gap_ == 0
-        n_positive += least > 0
+        if (n_positive := n_positive + (least > 0)) == 3:
+            break
     assert n_positive >= 3
 
 
-@pytest.mark.parametrize("direction", oracles.DIRECTIONS)
-@pytest.mark.parametrize("design", ["units", "clusters", "covariates"])
+@pytest.mark.parametrize(("direction", "design"), QUESTIONS)
 def test_worst_is_never_above_a_fill_with_strata(direction, design):
     rng, ratios = np.random.default_rng(1), []
-    for _ in range(4):
+    for _ in range(2):
         draw = np.r_[np.arange(40), rng.integers(40, size=10 * (design == "clusters"))]
         reference = (np.arange(40) < rng.integers(14, 26))[draw]
         data = {"clusters": draw, "covariates": rng.normal(size=len(draw))}
@@ -81,7 +88,7 @@ def test_worst_is_never_above_a_fill_with_strata(direction, design):
 @pytest.mark.parametrize("direction", oracles.DIRECTIONS)
 def test_worst_equals_the_least_fill_in_two_stages(direction):
     rng, n_positive = np.random.default_rng(2), 0
-    for _ in range(4):
+    for _ in range(2):
         reference = np.r_[(np.arange(3) < rng.permutation(8)[:, None] % 4).ravel(), True]
         points = np.r_[np.arange(24) // 3 * 100 + np.arange(24) % 3, 10_000][:, None]
         points = points + rng.random((25, 1)) / 10

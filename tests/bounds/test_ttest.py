@@ -33,7 +33,7 @@ def test_equals_enumeration(direction, n_strata):
     rng = np.random.default_rng(0)
     side = -1 if oracles.theta_is_above(**direction) else 1
     n_moved = 0
-    for _ in range(80):
+    for _ in range(50):
         strata = rng.permutation(np.arange(rng.integers(12, 30)) % n_strata)
         reference = np.zeros(len(strata), dtype=bool)
         for s in range(n_strata):

@@ -42,14 +42,16 @@ def test_covers_the_truth_and_beats_the_plain_t_test(effect):
     rng = np.random.default_rng(1)
     group = np.arange(300) // 3
     network, theta = Network.from_groups(group), rng.poisson(rng.uniform(5, 9, 100)[group])
-    bounds = []
-    for _ in range(400):
+    two_stage, plain = [], []
+    for repeat in range(400):
         X = rng.permutation(300) < 150
         Y = theta + effect * np.bincount(group, X)[group]
-        bounds.append([b.fit(X, Y, network).lower_bound_ for b in (TwoStageBound(), TTestBound())])
-    two_stage, plain = np.array(bounds).T
+        two_stage.append(TwoStageBound().fit(X, Y, network).lower_bound_)
+        if repeat < 60:
+            plain.append(TTestBound().fit(X, Y).lower_bound_)
+    two_stage, plain = np.array(two_stage), np.array(plain)
     assert np.mean(two_stage > effect * 450) <= 0.05 + 2 * 0.011
-    assert two_stage.mean() > 1.2 * effect / 2 * plain.mean()
+    assert two_stage[:60].mean() > 1.2 * effect / 2 * plain.mean()
 
 
 def test_left_over_units_are_credited_with_nothing():

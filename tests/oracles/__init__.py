@@ -46,7 +46,8 @@ def assignments(X, strata=None, clusters=None):
         combinations(np.flatnonzero(stratum == s), X[first][stratum == s].sum())
         for s in np.unique(stratum)
     ]
-    return np.array([members[list(sum(draw, ()))].sum(axis=0) for draw in product(*lotteries)])
+    winners = np.array([sum(draw, ()) for draw in product(*lotteries)], dtype=int)
+    return members[winners].sum(axis=1)
 
 
 def t_limits(thetas, Y, reference, alpha, side, strata=None):
