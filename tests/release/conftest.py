@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import os
 import pickle
 import subprocess
@@ -49,40 +50,58 @@ def checkout(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def recorded(checkout, pytestconfig, tmp_path_factory):
-    """From a release and a part to what `record` found. Workers and later runs share it."""
+def record(checkout, pytestconfig, tmp_path_factory):
+    """The bytes that a release writes for one part. Workers and later runs share them."""
     for library in _LIBRARIES:
         pytest.importorskip(library)
     kept = getattr(pytestconfig, "cache", None)
     folder = kept.mkdir("releases") if kept else tmp_path_factory.mktemp("releases")
-    digest = _digest()
+    digest, failed = _digest(), set()
 
-    @cache
-    def read(release, part):
-        """The recording, or None if it fails, so that it is not tried again for every test."""
-        result = folder / f"{release}-{part}-{digest}.pickle"
-        with FileLock(folder / f"{release}-{part}.lock"):
+    def run(release, part):
+        name = f"{release}-{part}"
+        assert name not in failed, f"{name} could not be recorded: see the first failure"
+        result = folder / f"{name}-{digest}"
+        with FileLock(folder / f"{name}.lock"):
             if not result.exists():
-                for stale in folder.glob(f"{release}-{part}-*"):
+                for stale in folder.glob(f"{name}-*"):
                     stale.unlink()
                 files, draft = checkout(release), result.with_suffix(".draft")
                 path = os.pathsep.join(map(str, [files, HERE.parent]))
                 arguments = [MODULES[release], part, DATA.resolve(), draft]
-                run = subprocess.run(
+                failed.add(name)
+                subprocess.run(
                     [sys.executable, "-m", f"{HERE.name}.record", *arguments],
                     cwd=files,
                     env={**os.environ, "PYTHONPATH": path, "MPLBACKEND": "Agg"},
+                    check=True,
                 )
-                if run.returncode:
-                    return None
+                failed.remove(name)
                 draft.replace(result)
-            return pickle.loads(result.read_bytes())
+            return result.read_bytes()
 
-    def checked(release, part="results"):
-        assert read(release, part), f"{release} could not be recorded: see the first failure"
-        return read(release, part)
+    return run
 
-    return checked
+
+@pytest.fixture(scope="session")
+def recorded(record):
+    """From a release to its pickles and numbers. A pickle suits only the libraries that made it."""
+    return cache(lambda release: pickle.loads(record(release, "results")))
+
+
+@pytest.fixture(scope="session")
+def printed(record):
+    """From a release to its manual's results. Delete their file to have it recorded again."""
+
+    @cache
+    def read(release):
+        file = HERE / f"{MODULES[release]}.json"
+        if not file.exists():
+            assert DATA.exists(), "Recording a manual needs the real data"
+            file.write_bytes(record(release, "manual"))
+        return json.loads(file.read_bytes())
+
+    return read
 
 
 @pytest.fixture(autouse=True)

@@ -12,24 +12,29 @@ from sklearn.base import clone
 from monotone_sk import ApproximationWarning, BoundWarning
 
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.S | re.M)
+AT_LEAST = "at least"
 _NUMBER = re.compile(r"-?\d+(?:[.,]\d+)*")
 _SENTENCES = ("method", "design", "monotonicity", "assumptions", "remarks", "notes")
 
 
-def numbers_in(text):
-    """Reworded text may order its numbers anew, and add some. See `assert_keeps` on Counters."""
-    return Counter(_NUMBER.findall(text))
+def at_least(items):
+    """Counts that may rise: there may be new warnings, and reworded text may add numbers."""
+    return {AT_LEAST: dict(Counter(items))}
+
+
+def _kind(value):
+    return type(value).__name__
 
 
 @contextlib.contextmanager
 def counted_warnings():
     """Count the package's warnings under each class that a filter would catch them by."""
-    counts = Counter()
+    counts = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BoundWarning)
         yield counts
     kinds = (BoundWarning, ApproximationWarning)
-    counts.update(k.__name__ for w in caught for k in kinds if issubclass(w.category, k))
+    counts |= at_least(k.__name__ for w in caught for k in kinds if issubclass(w.category, k))
 
 
 def numbers_of(estimator):
@@ -44,7 +49,7 @@ def numbers_of(estimator):
         elif name == "cv_results_":
             found[name] = value["mean_test_score"]
         elif name == "warnings_":
-            found[name] = Counter(map(type, value))
+            found[name] = at_least(map(_kind, value))
         elif isinstance(value, np.ndarray | list | int | float | str):
             found[name] = value
     return found
@@ -56,8 +61,11 @@ def summary_facts(summary):
     facts = summary.to_dict()
     return (
         facts
-        | {key: type(facts[key]) for key in _SENTENCES if key in facts}
-        | {"claim": numbers_in(facts["claim"]), "warnings": Counter(map(type, facts["warnings"]))}
+        | {key: _kind(facts[key]) for key in _SENTENCES if key in facts}
+        | {
+            "claim": at_least(_NUMBER.findall(facts["claim"])),
+            "warnings": at_least(map(_kind, facts["warnings"])),
+        }
     )
 
 
@@ -100,7 +108,9 @@ def run_page(page, data):
             {
                 "printed": _NUMBER.findall(printed.getvalue()),
                 "summaries": summaries.copy(),
-                "bounds": {name: bound.lower_bound_ for name, bound in fitted.items()},
+                "bounds": {
+                    name: np.asarray(bound.lower_bound_).item() for name, bound in fitted.items()
+                },
                 "warned": warned,
             }
         )

@@ -1,5 +1,6 @@
 """The script that a release runs, to record its pickles and numbers, or its manual's output."""
 
+import json
 import pickle
 import sys
 import warnings
@@ -16,7 +17,7 @@ def results(cases, data):
     for name, (make, learn) in cases.STORED.items():
         stored = pickle.dumps(make())
         recorded[name] = stored, learn(pickle.loads(stored))
-    return recorded
+    return pickle.dumps(recorded)
 
 
 def manual(cases, data):
@@ -29,15 +30,14 @@ def manual(cases, data):
     for page in cases.PAGES:
         recorded[page] = facts.run_page(Path(page), data)
         plt.close("all")
-    return recorded
+    return f"{json.dumps(recorded, indent=1)}\n".encode()
 
 
 def main(module, part, data, result):
     assert Path(monotone_sk.__file__).resolve().is_relative_to(Path.cwd().resolve())
     warnings.simplefilter("ignore", monotone_sk.BoundWarning)
     record = {"results": results, "manual": manual}[part]
-    recorded = record(import_module(f".{module}", __package__), Path(data))
-    Path(result).write_bytes(pickle.dumps(recorded))
+    Path(result).write_bytes(record(import_module(f".{module}", __package__), Path(data)))
 
 
 if __name__ == "__main__":

@@ -18,8 +18,8 @@ def each(table):
 
 def assert_keeps(now, then, where=()):
     """Counts may have risen, dicts may have gained keys, and floats may differ by rounding."""
-    if isinstance(then, Counter):
-        assert now >= then, where
+    if isinstance(then, dict) and facts.AT_LEAST in then:
+        assert Counter(now[facts.AT_LEAST]) >= Counter(then[facts.AT_LEAST]), where
     elif isinstance(then, dict):
         assert then.keys() <= now.keys(), where
         for key in then:
@@ -68,14 +68,15 @@ def test_an_opened_estimator_has_all_that_a_new_one_has(recorded, release, name)
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_pickles_hold_warnings_and_bounds_above_zero(recorded, release):
     fitted = [recorded(release)[name][1]["fitted"] for name in RELEASES[release].ESTIMATORS]
-    assert sum(bool(each["warnings_"]) for each in fitted) >= 3
+    assert sum(bool(each["warnings_"][facts.AT_LEAST]) for each in fitted) >= 3
     assert sum(each["lower_bound_"] > 0 for each in fitted) >= len(fitted) - 2
 
 
 @pytest.mark.parametrize(("release", "page"), each("PAGES"))
-def test_the_manual_runs_unchanged(checkout, recorded, release, page):
-    then = recorded(release, "manual")[page]
-    if not then and not DATA.exists():
+def test_the_manual_runs_unchanged(checkout, printed, release, page):
+    now, then = facts.run_page(checkout(release) / page, DATA.resolve()), printed(release)[page]
+    if not DATA.exists():
+        then = then[: len(now)]
+    if not then:
         pytest.skip("Every example on this page reads the real data.")
-    assert then
-    assert_keeps(facts.run_page(checkout(release) / page, DATA.resolve()), then)
+    assert_keeps(now, then)
