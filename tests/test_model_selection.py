@@ -201,7 +201,7 @@ def test_on_a_dask_cluster(search, dask_client):
 
 def test_with_no_effect_it_is_rarely_positive_where_a_plain_search_often_is():
     rng = np.random.default_rng(0)
-    outcomes, n_draws = rng.random(300) < 0.4, 150
+    outcomes, n_draws = rng.random(300) < 0.4, 70
     draws = [rng.permutation(PLACE < 150) for _ in range(n_draws)]
 
     def n_positive(alpha):

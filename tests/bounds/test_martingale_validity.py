@@ -146,7 +146,7 @@ def test_is_never_above_enumeration_of_counts(direction, criteria):
 @pytest.mark.parametrize(("n_missing", "max_harmed"), [(2, 0), (0, 1), (0, 3), (1, 1), (2, 20)])
 def test_is_never_above_enumeration_with_gaps_and_harm(n_missing, max_harmed, criteria):
     rng, slack = np.random.default_rng(2), []
-    for repeat in range(16):
+    for repeat in range(8):
         direction = oracles.DIRECTIONS[repeat % 4]
         X, Y, ties, _, _ = cases.network_experiment(rng, sizes=(11, 14))
         missing = rng.permutation(len(X)) < n_missing

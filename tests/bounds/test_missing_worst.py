@@ -76,9 +76,7 @@ def against_enumeration(rng, make, calibration, kind, **parameters):
 def test_min_cuts_never_exceed_enumeration_and_come_close(make, calibration, kind):
     rng = np.random.default_rng(1)
     repeats = range(40 if kind in ("clusters", "both") else 20)  # Clusters seldom prove anything.
-    found, exact = np.array(
-        [against_enumeration(rng, make, calibration, kind) for _ in repeats]
-    ).T
+    found, exact = np.array([against_enumeration(rng, make, calibration, kind) for _ in repeats]).T
     assert found.sum() >= 0.75 * exact.sum() > 0
 
 
