@@ -255,7 +255,8 @@ def _check_reference(experiment: Experiment, direction: Direction) -> None:
         where = f"these strata have only one: {show_some(design.stratum_labels[lone])}"
     raise ValueError(
         f"TTestBound needs two {direction.reference_arm} {_things(design)} in a stratum for "
-        f"a variance, but {where}. PermutationBound takes such a design. {USE_MARTINGALE}"
+        f"a variance, but {where}. PermutationBound takes such a design. {USE_MARTINGALE} For 0/1 "
+        "outcomes with no clusters, HypergeometricBound has a proof too."
     )
 
 
