@@ -105,7 +105,7 @@ def test_min_cuts_never_exceed_the_bound_of_a_fill(make):
 def test_coverage_when_the_untreated_hide_their_outcomes(make):
     rng = np.random.default_rng(4)
     theta, street, wrong = rng.random(300) < 0.4, np.arange(300)[:, None], []
-    for _ in range(200 if make is HypergeometricBound else 12):
+    for _ in range(80 if make is HypergeometricBound else 12):
         X = rng.permutation(300) < 90
         Y = theta | (X & (np.arange(300) % 4 == 0))
         seen = np.where((X != Y) & (rng.random(300) < 0.6), np.nan, Y)

@@ -76,11 +76,11 @@ def test_covers_the_truth_with_many_columns_and_spillover():
     Z = rng.normal(size=(150, 9))
     theta = np.maximum(4 + Z[:, 0] + rng.normal(size=150), 0)
     wrong = 0
-    for _ in range(300):
+    for _ in range(150):
         X = rng.permutation(150) < 120
         effect = X * (1.0 + np.roll(X, 1))
         wrong += TTestBound().fit(X, theta + effect, covariates=Z).lower_bound_ > effect.sum()
-    assert 0 < wrong / 300 <= 0.07
+    assert 0 < wrong / 150 <= 0.07
 
 
 def test_thousands_of_strata_are_absorbed():

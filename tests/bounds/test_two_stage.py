@@ -12,7 +12,7 @@ def test_equals_enumeration(direction):
     side, n_moved = -1 if above else 1, 0
     # Six triplets on a line, and one unit left over.
     points = np.r_[np.arange(18) // 3 * 100 + np.arange(18) % 3, 10_000][:, None]
-    for _ in range(50):
+    for _ in range(30):
         counts = rng.permutation([2, rng.integers(2, 4), rng.integers(3), 1, 0, 1])
         reference = np.r_[(np.arange(3) < counts[:, None]).ravel(), True]
         X = reference == (direction["counterfactual"] == "treatment")

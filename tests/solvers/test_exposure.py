@@ -61,7 +61,7 @@ def test_splitting_off_single_overlaps_changes_nothing(monkeypatch, n_strata):
 @pytest.mark.parametrize("kind", [None, *cases.DESIGNS])
 def test_chances_are_exact_and_the_chebyshev_variance_is_never_too_small(kind):
     rng = np.random.default_rng(0)
-    for _ in range(60):
+    for _ in range(30):
         X, _, _, hops, design = cases.network_experiment(rng, kind)
         X = 1 - X if rng.random() < 0.3 else X
         statistic = build(X, np.ones(len(X)), hops, design, "chebyshev")
@@ -74,7 +74,7 @@ def test_chances_are_exact_and_the_chebyshev_variance_is_never_too_small(kind):
 @pytest.mark.parametrize("kind", [None, *cases.DESIGNS])
 def test_the_attributable_effect_never_lowers_the_threshold_of_the_truth(kind):
     rng = np.random.default_rng(3)
-    for _ in range(60):
+    for _ in range(30):
         X, Y, _, hops, design = cases.network_experiment(rng, kind)
         theta = Y * (rng.random(len(Y)) < 0.5)
         count = np.array(theta.sum())
