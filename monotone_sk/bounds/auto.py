@@ -270,6 +270,8 @@ class AutoBound(BaseBound):
             guarantee=first.guarantee,  # The others are exact.
             guarantee_detail=first.guarantee_detail,
             estimate=first.estimate,
+            binary=first.binary,  # With a clip, the direct test alone may assume it.
+            observed_total=first.observed_total,
             tests=tuple(
                 {"estimator": _named(test), "alpha": test.alpha, "lower_bound": test.lower_bound_}
                 for test in tests
@@ -308,6 +310,5 @@ def _on_the_graph(tests: list[Any]) -> tuple[str, ...]:
         f"The graph {'helped' if graph > direct else 'did not help'}: the best test that uses it "
         f"gives {write_number(graph, ROUND_FLOOR)}, and the direct test "
         f"{write_number(direct, ROUND_FLOOR)}."
-        + " Leaving it out now, for a larger bound, would be a search."
-        * (graph <= direct),
+        + ("" if graph > direct else " Leaving it out now would be a search."),
     )

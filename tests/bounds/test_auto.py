@@ -174,3 +174,9 @@ def test_the_graph_costs_rsby_india_little():
     villages = Network.from_groups(homes["village"])
     bound = AutoBound().fit(homes["treated"], homes["enrolled"], villages, strata=homes["village"])
     assert bound.lower_bound_ >= 2570
+
+
+def test_it_states_what_any_of_its_tests_assumes():
+    bound = AutoBound(clip=1).fit(X, Y * 1.0, STREET)
+    assert not bound.best_estimator_.summary().binary
+    assert "taken to be 0/1" in str(bound.summary())
