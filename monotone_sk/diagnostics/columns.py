@@ -58,7 +58,9 @@ def _count_codes(levels: Array, counts: IntArray, experiment: Experiment) -> int
         if spelled and highest_amount < min(codes[0] / 2, codes[-1] / _FAR):
             return n
         far = codes[0] >= (_FAR + n - 1) * highest_amount
-        if far and counts[-n:].sum() >= 2 * n and len(levels) - n > 1:
+        # Codes for several reasons are neighbours, such as 32741 and 32742: they count as one.
+        run = n > 1 and codes[-1] - codes[0] < min(_MOST_CODES, codes[0] / 40)
+        if far and (run or counts[-n:].sum() >= 2 * n) and len(levels) - n > 1:
             amounts = experiment.outcomes < codes[0]
             amounts &= True if experiment.known is None else experiment.known
             # A whole arm that lies far above the other is a large effect.

@@ -14,7 +14,7 @@ from ..exceptions import BoundWarning
 from .cells import as_series, is_instance, objects, to_array
 from .columns import read_column, refuse_missing
 from .frames import columns_of, is_frame
-from .missing import BLANK, MAYBE_NO_LABEL, NO_LABEL, incomplete, missing_label_warnings
+from .missing import BLANK, NO_LABEL, incomplete, missing_label_warnings
 from .numbering import Labels, number
 from .spelling import check_spelling, retyping_warnings
 
@@ -159,13 +159,9 @@ def _factorize_one(
 ) -> Labels:
     values, warnings = read_labels(name, column, n_units)
     found = number(values, name)
-    suspects = incomplete(found.names, MAYBE_NO_LABEL)
-    if (
-        suspects.any()
-        and (missing := incomplete(found.names, BLANK if covariate else NO_LABEL)).any()
-    ):
+    if (missing := incomplete(found.names, BLANK if covariate else NO_LABEL)).any():
         refuse_missing(name, table, missing[found.codes], "NaN, None, blank, '.' or the like")
-    if not covariate and (suspects.any() or values.dtype.kind in "iuf"):
+    if not covariate:
         warnings += missing_label_warnings(name, found.names)
     check_spelling(found.names, name)
     if not covariate:

@@ -89,6 +89,9 @@ def missing_label_warnings(name: str, distinct: Array) -> tuple[BoundWarning, ..
     found: Any = []
     if distinct.dtype.kind in "OU":
         found = distinct[incomplete(distinct, MAYBE_NO_LABEL)]
+        with suppress(TypeError, ValueError, OverflowError):  # Numbers may be held as text.
+            if not len(found) and len(distinct) and isinstance(distinct[0], str):
+                return missing_label_warnings(name, np.sort(distinct.astype(np.int64)))
     elif distinct.dtype.kind in "iuf":
         ends = {*distinct[:4].tolist(), *distinct[-4:].tolist()}
         if len(rest := ends - _CODES) > 1 + (-1 in ends):  # -1, 0, 1 is an ordinary coding

@@ -58,3 +58,12 @@ def test_a_cap_declares_them_real_and_a_clip_does_not():
     X, Y = np.arange(100) % 2, np.r_[[32741] * 4, np.arange(96) % 7]
     assert about(MartingaleBound(clip=6).fit(X, Y), "like a code")
     assert not MartingaleBound(clip=6).fit(X, Y, max_outcome=40_000).warnings_
+
+
+@pytest.mark.parametrize(
+    "codes", [[32741, 32742, 32743, 32741], [2147483621, 2147483647], [101, 102, 101]], ids=str
+)
+def test_neighbouring_codes_need_not_each_repeat(codes):
+    counts = np.arange(N - len(codes)) % 12
+    assert f"in {len(codes)} row" in warned(np.r_[codes, counts])
+    assert not warned(np.r_[codes[0] * (1 + np.arange(len(codes))), counts])

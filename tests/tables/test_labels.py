@@ -110,3 +110,9 @@ def test_a_label_that_was_typed_in_two_ways():
         [warning] = factorize("clusters", ["North", "South", other]).warnings
         assert f"'North' and {other!r}" in str(warning)
     assert not factorize("clusters", ["a", "A", "xKq", "XkQ", "1.1", "11"]).warnings
+
+
+def test_codes_for_missing_stand_apart_among_numbers_held_as_text():
+    assert "999" in str(factorize("strata", ["1", "10", "2", "999"]).warnings[0])
+    for labels in (map(str, range(1000)), ["1", "2", "9" * 30], ["1", "2", "b"]):
+        assert not factorize("strata", list(labels)).warnings
