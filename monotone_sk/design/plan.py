@@ -17,6 +17,12 @@ from .partitions import and_others, value_of_each
 from .planning import empty_scheme
 from .scheme import Assignment, Scheme
 
+# Replacing X alone would silence the refusal, and pair each outcome with another unit's treatment.
+_WHAT_TO_CHECK = (
+    "If a merge or a sort has moved the rows, index the whole table by the design's units, or put "
+    "it back in their order. Otherwise let X be what was assigned, not what the units took up."
+)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -122,8 +128,7 @@ class Plan:
         if (off := np.flatnonzero(recorded != assigned)).size:
             raise ValueError(
                 f"X is not the assignment that design has on record: it differs in "
-                f"{self._name(off[0])}{and_others(off)}. Pass design.assignment_ as X, even where "
-                "units did not take up their treatment."
+                f"{self._name(off[0])}{and_others(off)}. {_WHAT_TO_CHECK}"
             )
         return Assignment(**vars(replace(scheme, n_assigned=counts)), assigned=assigned)
 
@@ -135,10 +140,7 @@ class Plan:
 
 
 def _refuse(evidence: str) -> NoReturn:
-    raise ValueError(
-        f"The design could not have drawn X: {evidence}. Let X be what was assigned, not what the "
-        "units took up, and check that its rows are the design's units."
-    )
+    raise ValueError(f"The design could not have drawn X: {evidence}. {_WHAT_TO_CHECK}")
 
 
 def _taken(labels: Labels | None, order: IntArray) -> Labels | None:

@@ -153,3 +153,15 @@ def test_any_value_of_the_wrong_shape_is_a_clear_error():
     for text in texts:
         with pytest.raises(ValueError, match="not a design"):
             Design.from_json(text)
+
+
+def test_rows_that_a_merge_moved_are_put_back_and_not_given_another_x():
+    people = pd.DataFrame({"id": range(40)})
+    design = Design(people.index, n_treated=0.5)
+    people["treated"] = design.draw(0)
+    recorded = Design.from_json(design.to_json(people.treated))
+    merged = people[["id"]][::-1].merge(people)
+    with pytest.raises(ValueError, match=r"on record.*merge.*index the whole table") as refusal:
+        read(merged.treated, design=recorded)
+    assert "assignment_" not in str(refusal.value)
+    assert read(merged.set_index("id").treated, design=recorded).n_assigned == 20
