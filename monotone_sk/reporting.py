@@ -205,6 +205,7 @@ class _Analysis:
             n_units=int(np.count_nonzero(covered)),
             effect=bounds_of(self.estimator)[0].effect,
             alpha=alpha_of(self.estimator),
+            in_subgroup=self.arguments["subgroup"] is not None,
         )
         try:
             experiment = read_for(self.estimator, X, Y, **arguments)

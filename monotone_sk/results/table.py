@@ -37,6 +37,8 @@ class TableRow:
     """None if the row could not be fitted."""
     messages: tuple[str, ...] = ()
     """The warnings of the fit, or why it failed."""
+    in_subgroup: bool = False
+    """Whether ``subgroup=`` narrows the row, beside its group."""
 
     @property
     def lower_bound(self) -> float:
@@ -207,10 +209,11 @@ class BoundTable:
         ]
 
     def _caption(self) -> str:
-        fitted = [(row.outcome, row.summary) for row in self.rows if row.summary is not None]
+        fitted = [(row, row.summary) for row in self.rows if row.summary is not None]
         questions: dict[str, dict[str, None]] = {}
-        for outcome, summary in fitted:
-            questions.setdefault(_question(summary), {})[outcome] = None
+        for row, summary in fitted:
+            question = _question(summary) + " in the given subgroup" * row.in_subgroup
+            questions.setdefault(question, {})[row.outcome] = None
         subjects = " and on ".join(
             question + f" ({', '.join(outcomes)})" * (len(questions) > 1)
             for question, outcomes in questions.items()
