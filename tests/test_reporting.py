@@ -358,3 +358,18 @@ def test_the_family_wise_error_rate_over_arms_with_no_effect():
         wrong.append(max(bounds(found)[1:]) > 0)
     # Without the correction, the rate would be about a half.
     assert 0 < sum(wrong) <= binom.ppf(0.95, n_runs, 0.3 * 4 / 5)
+
+
+def test_the_caption_says_which_outcomes_a_subgroup_narrows():
+    outcomes = {"bought": {"subgroup": PEOPLE.age > 40}, "treated": {}}
+    assert "effect in the given subgroup (bought) and" in table(outcomes=outcomes).to_markdown()
+    assert "subgroup" not in table(by="sex").to_markdown()
+
+
+def test_a_level_of_the_index_is_told_from_a_wrong_name():
+    data = PEOPLE.set_index("home", append=True)
+    with pytest.raises(ValueError, match=r"in the index of data.*get_level_values\('home'\)"):
+        table(data, TTestBound(), clusters="home")
+    data["home"] = data.index.get_level_values("home")
+    found, expected = (table(each, TTestBound(), clusters="home") for each in (data, PEOPLE))
+    assert bounds(found) == bounds(expected)

@@ -12,7 +12,7 @@ from .._typing import Array, BoolArray, FloatArray, IntArray
 from ..design import Assignment
 from ..exceptions import BoundWarning
 from ..network import Network, restricted
-from ..tables.columns import check_same_index, index_of
+from ..tables.columns import check_same_index, index_of, lazy_column_warnings
 from ..tables.numbering import Labels
 from ..tables.numbers import read_numbers
 from .assignment import read_assignment
@@ -180,7 +180,7 @@ def read_experiment(
         treated, index, design, strata, clusters, probabilities
     )
     network = read_graph(graph, X, Y, n_units) if needs_graph else None
-    warnings = [] if network is None else list(network.cautions)
+    warnings = lazy_column_warnings(**columns) + ([] if network is None else [*network.cautions])
     if covariates is not None:
         covariates, ambiguous = read_covariates(covariates, assignment, n_units)
         warnings += ambiguous

@@ -73,6 +73,8 @@ def align(network: Network, n_units: int, index: Array | None) -> Network:
     if isinstance(table := network._space, EdgeTable) and table.ids is None:
         # Its ids are matched as it is read.
         ids, warnings = unique_ids("the index of X", np.arange(n_units) if index is None else index)
+        if is_shuffled_range(ids):
+            warnings += (BoundWarning(_two_readings(ids)),)
         return Network(replace(table, ids=ids, listed_in="the index of X"), ids, "nodes", warnings)
     if labels is None or (origin == "nodes" and index is None):
         _check_size(network, n_units)
@@ -127,8 +129,12 @@ def _row_number_warning(
         or is_range(order[labels])
     ):
         return None
+    return _two_readings(wanted)
+
+
+def _two_readings(index: Array) -> str:
     return (
-        f"The ids of graph could be row numbers or labels, and X is indexed {examples(wanted)}, so "
+        f"The ids of graph could be row numbers or labels, and X is indexed {examples(index)}, so "
         "the two give different graphs. They were read as labels. If they are row numbers, as "
         "libpysal's are without use_index=True, the ties join the wrong units, which costs power: "
         "pass X and Y with .reset_index(drop=True). If they are labels, say so with nodes=X.index "

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array, BoolArray
-from .cells import to_array, unwrapped
+from ..exceptions import BoundWarning
+from .cells import is_instance, to_array, unwrapped
 from .frames import columns_of, is_frame, is_pandas, refuse_lazy
 from .wording import show, show_some
 
@@ -40,6 +41,21 @@ def check_same_index(**columns: Any) -> None:
                 f"with {name}.loc[{first}.index], or pass {name}.to_numpy() if they are already "
                 "in the same order."
             )
+
+
+def lazy_column_warnings(**columns: Any) -> list[BoundWarning]:
+    """A warning of Dask Series. Each is computed alone, and a shuffle need not repeat its order."""
+    lazy = [name for name, each in columns.items() if is_instance(each, "dask.dataframe", "Series")]
+    if not lazy:
+        return []
+    return [
+        BoundWarning(
+            f"Dask Series ({', '.join(lazy)}) were computed one by one, and paired by position. "
+            "After a merge or a shuffle their rows may come in different orders, and the bound may "
+            "then be wrong. Load the table of units once, with .compute(), and take every column "
+            "from the result."
+        )
+    ]
 
 
 def _flat(*indexes: Any) -> list[Any]:

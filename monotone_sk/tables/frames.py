@@ -24,7 +24,9 @@ def refuse_lazy(table: Any, name: str) -> None:
     """Refuse a query that has not been run: two runs of it may order the rows differently."""
     if is_frame(table) or isinstance(table, list | tuple):
         return
-    if isinstance(nw.from_native(table, pass_through=True), nw.LazyFrame):
+    # narwhals is dropping its own support for Dask, and warns when it meets such a table.
+    in_dask = is_instance(table, "dask.dataframe", "DataFrame")
+    if in_dask or isinstance(nw.from_native(table, pass_through=True), nw.LazyFrame):
         raise ValueError(
             f"{name} is a lazy {type(table).__name__}, whose rows have no fixed order yet. Load it "
             "once, with .collect() in polars or .compute() in Dask, and take every column from "
@@ -70,6 +72,11 @@ def named_column(frame: Any, label: Any, argument: str, name: str) -> Any:
     if names.count(label) == 1:
         return label
     found = find_column(frame, (plain_name(label),), name)
+    if found is None and is_pandas(frame) and label in frame.index.names:
+        raise ValueError(
+            f"{argument}={label!r} is in the index of {name}, and is not a column. Copy it into "
+            f"one, with {name}[{label!r}] = {name}.index.get_level_values({label!r})."
+        )
     if found is None:
         raise ValueError(
             f"{argument}={label!r} is not a column of {name}. Choose from {names}."

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from monotone_sk import Network
+from monotone_sk.inputs.experiment import read_experiment
 from monotone_sk.network import as_network, edge_table_of, restricted
 
 dd = pytest.importorskip("dask.dataframe")
@@ -98,3 +99,24 @@ def test_refuses_lengths_and_searches():
     for unsearchable in (network, Network.from_edges(table, range(N))):
         with pytest.raises(ValueError, match="cannot be searched"):
             unsearchable.neighbourhoods(1)
+
+
+@pytest.mark.parametrize("kind", IDS)
+def test_ids_that_could_be_row_numbers_warn_as_in_memory(kind):
+    ids, ties = IDS[kind], ties_among(IDS[kind])
+    lazy = dd.from_pandas(ties, npartitions=2)
+    found, expected = (list(map(str, as_network(t, N, ids).cautions)) for t in (lazy, ties))
+    assert found == expected
+    assert bool(found) == (kind == "shuffled")
+    assert not as_network(Network.from_edges(lazy, nodes=ids), N, ids).cautions
+
+
+@pytest.mark.filterwarnings("error")
+def test_units_left_in_dask_do_not_pass_in_silence():
+    units = dd.from_pandas(pd.DataFrame({"x": [0, 1] * 9, "y": [0, 1, 1] * 6}), npartitions=2)
+    [warning] = read_experiment(units.x, units.y).warnings
+    assert "Dask Series (X, Y)" in str(warning)
+    loaded = units.compute()
+    assert not read_experiment(loaded.x, loaded.y).warnings
+    with pytest.raises(ValueError, match="covariates is a lazy DataFrame"):
+        read_experiment(loaded.x, loaded.y, covariates=units)
