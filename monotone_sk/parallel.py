@@ -18,7 +18,7 @@ def check_parallel(n_jobs: Any, progress: Any) -> None:
     """Refuse bad values of the two settings that `run_in_order` takes from users."""
     check_flag("progress", progress)
     whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and not (whole and n_jobs):
+    if n_jobs is not None and not (whole and 0 < abs(n_jobs) < 2**31):
         raise ValueError(
             f"n_jobs={n_jobs!r} is not allowed: n_jobs must be None, a number of workers, or -1 "
             "for every core."

@@ -32,6 +32,10 @@ _GIVE_A_CAP = (
     "Pass clip=, the most that an outcome should count for, chosen without looking at the "
     "outcomes; or fit(..., max_outcome=)."
 )
+_NOT_CLIPPED = (
+    "No outcome was clipped: clip applies to the martingale tests, and none ran. With exact=True "
+    "one runs even without a graph."
+)
 
 
 class AutoBound(BaseBound):
@@ -277,6 +281,8 @@ class AutoBound(BaseBound):
                 for test in tests
             ),
         )
+        if self.clip is not None and not isinstance(tests[-1], MartingaleBound):
+            summary = replace(summary, remarks=(*summary.remarks, _NOT_CLIPPED))
         if len(tests) > 1:
             path = tuple(note for note in tests[-1].summary().remarks if note == OUT_OF_CORE)
             remarks = _on_the_graph(tests) + chosen.remarks + first.remarks + path

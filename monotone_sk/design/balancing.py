@@ -41,6 +41,8 @@ def read_balance(balance: Any, n_units: int) -> FloatArray:
     refuse_lazy(balance, "balance")
     given = split_columns(balance)
     names = column_names(balance) if is_frame(balance) else range(len(given))
+    if len(given) == 1 and (series := as_series(balance)) is not None:
+        names = [series.name or 0]
     most, blocks, width = min(_MOST_COLUMNS, _MOST_CELLS // n_units), [], 0
     for name, cells in zip(names or [0], given, strict=True):
         label = f"column {show(name)} of balance"

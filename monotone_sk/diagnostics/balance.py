@@ -137,7 +137,8 @@ def probability_warnings(experiment: Experiment) -> list[BoundWarning]:
     if far[0] > 0:
         rows = slope > 0 if far[0] == 1 else part == far[0] - 2
         found = f"The probabilities do not fit X: {assigned[rows].sum():,} of the {things} with a "
-        found += f"chance of {chance[rows].min():.3g} to {chance[rows].max():.3g} are treated, "
+        ends = dict.fromkeys(f"{end:.3g}" for end in (chance[rows].min(), chance[rows].max()))
+        found += f"chance of {' to '.join(ends)} are treated, "
         found += f"against {chance[rows].sum():,.1f} expected"
     return [
         BoundWarning(

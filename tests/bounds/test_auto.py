@@ -180,3 +180,23 @@ def test_it_states_what_any_of_its_tests_assumes():
     bound = AutoBound(clip=1).fit(X, Y * 1.0, STREET)
     assert not bound.best_estimator_.summary().binary
     assert "taken to be 0/1" in str(bound.summary())
+
+
+def test_the_summary_says_when_clip_had_no_part():
+    def says(graph=None, **parameters):
+        return "No outcome was clipped" in repr(AutoBound(**parameters).fit(X, Y, graph).summary())
+
+    assert says(clip=1)
+    assert not any([says(), says(clip=1, exact=True), says(STREET, clip=1)])
+
+
+def test_missing_amounts_need_no_cap_as_the_refusal_advises():
+    amounts = np.where(UNIT == 0, np.nan, AMOUNTS)
+    with pytest.raises(ValueError, match=r"AutoBound\(clip=, exact=True\)"):
+        AutoBound(missing="worst", clip=4).fit(X, amounts)
+    assert AutoBound(missing="worst", clip=4, exact=True).fit(X, amounts).lower_bound_ > 0
+
+
+def test_an_absurd_number_of_workers_is_refused_by_name():
+    with pytest.raises(ValueError, match="n_jobs must be"):
+        AutoBound(n_jobs=10**400).fit(X, Y)

@@ -12,6 +12,8 @@ from ...inputs.direction import Direction
 from ...inputs.experiment import Experiment
 from .requirements import Requirements
 
+_CHECK_JOIN = "Check that Y was joined to the right rows."
+
 
 def covered_units(experiment: Experiment) -> BoolArray | None:
     """The units that the claim is about, unless it is about all."""
@@ -47,7 +49,7 @@ def view_of(experiment: Experiment, needs: Requirements, direction: Direction) -
         raise ValueError(
             'missing="worst" needs a cap on amounts, since a missing outcome could be as large as '
             "any. Pass fit(..., max_outcome=), which is 1 for 0/1 outcomes, or use "
-            "MartingaleBound(clip=)."
+            "AutoBound(clip=, exact=True) or MartingaleBound(clip=)."
         )
     if direction.mirrors_outcomes:
         return experiment
@@ -57,12 +59,12 @@ def view_of(experiment: Experiment, needs: Requirements, direction: Direction) -
 
 
 def _restricted(experiment: Experiment, covered: BoolArray, kept: BoolArray | None) -> Experiment:
-    where, way_out = "", "Check that Y was joined to the right rows."
+    where, way_out = "", _CHECK_JOIN
     if experiment.subgroup is not None:
         where, way_out = " in the subgroup", "Pass a subgroup that spans the arms."
     if not covered.any():
         raise ValueError(
-            f"Every outcome{where} is missing, so there is nothing to compare. {way_out}"
+            f"Every outcome{where} is missing, so there is nothing to compare. {_CHECK_JOIN}"
         )
     missing = None if experiment.missing_policy == "unaffected" else experiment.missing
     if missing is not None and not (missing := missing & covered).any():
