@@ -4,15 +4,24 @@ import pytest
 
 
 @pytest.fixture
-def dask_client():
-    """A client of two worker processes that listen on loopback only."""
+def dask_client(request):
+    """A client of two workers that listen on loopback only.
+
+    They are processes, unless a test asks for "threads", which spares their imports. Tasks are
+    serialized either way.
+    """
+    processes = getattr(request, "param", "processes") == "processes"
     distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
     # The scheduler serves HTTP even with no dashboard, so let it take any free port.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **loopback
+            n_workers=2,
+            processes=processes,
+            threads_per_worker=1,
+            scheduler_kwargs=scheduler,
+            **loopback,
         ) as cluster,
         distributed.Client(cluster) as client,
     ):

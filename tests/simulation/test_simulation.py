@@ -432,6 +432,7 @@ def test_results_depend_on_the_seed_and_not_on_the_workers():
     assert parallel == outcome_of() != outcome_of(random_state=1)
 
 
+@pytest.mark.parametrize("dask_client", ["threads"], indirect=True)
 def test_on_a_dask_cluster(dask_client):
     with joblib.parallel_config("dask"):
         remote = outcome_of(n_jobs=-1)
