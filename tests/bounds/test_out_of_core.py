@@ -4,6 +4,8 @@ import os
 import pickle
 import time
 from functools import partial
+from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -124,7 +126,7 @@ def test_every_plane_is_over_every_theta(case, hub_stakes, question, built, monk
     corners = oracles.box(0 * sizes[sizes > 0].astype(int), np.ones(np.count_nonzero(sizes), int))
     shares = np.vstack([corners, rng.random((50, corners.shape[1]))])
     for cell in criterion.cells[::5]:
-        for rate in (cell.rates[0] / 30, cell.rates[-1]):
+        for rate in (cell.rates[0] / 30, cell.rates[-1], cell.rates[-1] * 4):
             with np.errstate(all="ignore"):
                 steps, needed = built["envelope"].plane(cell, rate)
                 margin = shares @ steps - needed
@@ -140,6 +142,17 @@ def test_every_plane_is_over_every_theta(case, hub_stakes, question, built, monk
     worst = found.worst_case_
     worst = np.nan_to_num(caps - worst if oracles.theta_is_above(**direction) else worst)
     assert oracle.accepts(worst[None] / np.max(caps), sizes, criterion)[0]
+
+
+def test_the_curvature_covers_psi_at_any_rate():
+    p, load = np.meshgrid([1e-4, 0.02, 0.3, 0.5, 0.9], [0.01, 0.5, 2, 6])
+    w = envelope.curvatures(p, 0.7 * load)
+    largest = load[w < envelope.LARGEST_CURVATURE].max()
+    turns = SimpleNamespace(usual_rate=0.7, largest_load=largest)
+    for k, rate in product([0, 0.2, 0.9], [0.1, 0.7, 1, 5]):
+        g = np.linspace(-k, 1 - k, 41)[:, None, None] * load
+        psi = np.log1p(p * np.expm1(rate * g)) - p * rate * g
+        assert np.all(psi <= envelope.TurnSums.curvature(turns, k, rate) * w * g**2 + 1e-15)
 
 
 def test_is_never_above_enumeration(built, monkeypatch):
@@ -166,6 +179,17 @@ def test_keeps_most_of_the_bound_in_memory_with_its_pilot_sample(hubs, share, bu
     memory, found = (MartingaleBound().fit(X, Y, graph) for graph in (ties, lazy(ties, 5)))
     assert_same_tuning(built)
     assert 0 < share * memory.lower_bound_ < found.lower_bound_ <= memory.lower_bound_ + memory.gap_
+
+
+def test_large_clusters_keep_most_of_it_with_no_room_for_hubs(monkeypatch):
+    monkeypatch.setattr(solve, "LEAST_HUB_STAKES", NO_HUBS)
+    rng, unit = np.random.default_rng(0), np.arange(2000)
+    X = (rng.permutation(40) < 8)[unit // 50]
+    Y, ties = rng.random(2000) < 0.05 + 0.6 * X, pd.DataFrame({"from": unit[1:], "to": unit[:-1]})
+    memory, found = (
+        MartingaleBound().fit(X, Y, graph, clusters=unit // 50) for graph in (ties, lazy(ties))
+    )
+    assert 0 < 0.8 * memory.lower_bound_ < found.lower_bound_ <= memory.lower_bound_ + memory.gap_
 
 
 def test_partitions_repeats_and_reversals_change_nothing(monkeypatch):

@@ -2,7 +2,7 @@
 
 With u = λ(Kθ − kL) and ψ(u) = log(1 − p + p·eᵘ) − pu, F = Σ ψ(u) − Σ u·(X − p). Each ψ is convex
 in Kθ, which is from 0 to G, so it lies under its chord. Hubs get that chord. On other turns, ψ is
-first raised to κ·p(1 − p)·u²/2, whose chord is a polynomial in k and λ.
+first raised to κ·w·u²/2, whose chord is a polynomial in k and λ.
 """
 
 from __future__ import annotations
@@ -18,6 +18,20 @@ from ..martingale.tuning import Cell
 from ..martingale.witness import witness
 
 _EPSILON = float(np.finfo(float).eps)
+LARGEST_CURVATURE = 0.25
+
+
+def _growth(u: FloatArray | float) -> FloatArray:
+    """h(u) = 2(eᵘ − 1 − u)/u². Since |ψ‴| ≤ ψ″, ψ(u) ≤ p(1 − p)·h(|u|)·u²/2."""
+    u = np.maximum(u, 1e-3)  # A larger u is safe, and does not cancel.
+    with np.errstate(over="ignore"):
+        return 2 * (np.expm1(u) - u) / u**2
+
+
+def curvatures(chance: FloatArray, most: FloatArray) -> FloatArray:
+    """A w for which ψ(u) ≤ w·u²/2 up to |u| = ``most``. Hoeffding's 1/4 serves for any u."""
+    variance = chance * (1 - chance)
+    return np.minimum(variance * _growth(np.minimum(most, 700)), LARGEST_CURVATURE)
 
 
 @dataclass(frozen=True)
@@ -31,19 +45,21 @@ class TurnSums:
     drift: float
     """ΣL(X − p)."""
     squares: list[float]
-    """ΣvL² and ΣvG², without the hubs."""
-    largest: list[float]
-    """The largest L and G, without the hubs."""
+    """ΣwL² and ΣwG², without the hubs."""
+    usual_rate: float
+    """Each w holds up to |u| = L times this."""
+    largest_load: float
+    """Without the hubs, or the turns whose w holds for any u."""
     hubs: IntArray
     hub_load: FloatArray
     hub_most: FloatArray
     hub_chance: FloatArray
 
     def curvature(self, k: float, rate: float) -> float:
-        """κλ²/2. Since |ψ‴| ≤ ψ″, ψ(u) ≤ v·(exp|u| − 1 − |u|), and that over u² rises with |u|."""
-        load, most = self.largest
-        u = max(rate * k * load, rate * most, 1e-3)  # A larger u is safe, and does not cancel.
-        return float(rate**2 * (np.expm1(u) - u) / u**2 * (1 + 1e-9))
+        """κλ²/2. As G ≤ L, |u| ≤ λL·max(k, 1 − k); and for s > t, h(sL)/h(tL) rises with L."""
+        reached = _growth(rate * max(k, 1 - k) * self.largest_load)
+        allowed = _growth(min(self.usual_rate * self.largest_load, 700))
+        return float(rate**2 / 2 * max(reached / allowed, 1) * (1 + 1e-9))
 
     def hub_ends(self, k: float, rate: float) -> FloatArray:
         """Each hub's ψ where Kθ is 0, and where it is G."""

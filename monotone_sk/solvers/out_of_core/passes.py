@@ -15,7 +15,7 @@ from ...network.shuffle import Rows
 from ..cuts.kernel import as_rows, pool_columns
 from ..martingale.reveal import reveal
 from ..martingale.stakes import Game, Planner
-from .envelope import TurnSums
+from .envelope import LARGEST_CURVATURE, TurnSums, curvatures
 
 _BLOCK_ENTRIES = 12_000
 """Dask's workers hand larger arrays back to the system at once, which doubles a pass's time."""
@@ -100,20 +100,24 @@ def first_pass(partitions: list[Rows], tests: Tests) -> list[Array]:
 
 @dataclass(frozen=True)
 class Loads:
-    """For each test: L + iG over all units, and the L above which a turn is a hub's."""
+    """What the second pass needs from the first, for each test."""
 
     loads: list[Array]
+    """L + iG, over all units."""
     hub_loads: list[float]
+    """The L above which a turn is a hub's."""
+    usual_rates: list[float]
+    """The λ up to which each turn's w holds."""
 
 
-def find_hubs(totals: list[Array], budget: int) -> Loads:
+def find_hubs(totals: list[Array], budget: int, usual_rates: list[float]) -> Loads:
     """Call hubs the turns of largest L, as far as ``budget`` of their stakes will go."""
     costs, hub_loads = totals[0].ravel() + float(_TURN_COST), []
     for loads in totals[1:]:
         between = np.bincount(np.searchsorted(_GRID, loads.real.ravel()), costs, len(_GRID) + 1)
         fits = np.cumsum(between[:0:-1])[::-1] <= budget
         hub_loads.append(float(np.min(_GRID[fits], initial=np.inf)))
-    return Loads(totals[1:], hub_loads)
+    return Loads(totals[1:], hub_loads, usual_rates)
 
 
 def sum_turns(loads: Loads, tests: Tests) -> list[TurnSums]:
@@ -121,18 +125,21 @@ def sum_turns(loads: Loads, tests: Tests) -> list[TurnSums]:
     chance = np.array([game.revealed.chance for game in tests.games])
     surprise = np.array([game.revealed.treated for game in tests.games]) - chance
     found = []
-    for both, hub_load in zip(loads.loads, loads.hub_loads, strict=True):
+    for both, hub_load, rate in zip(loads.loads, loads.hub_loads, loads.usual_rates, strict=True):
         load, most = both.real[:, :-1], both.imag[:, :-1]
         hub = load > hub_load
-        variance = np.where(hub, 0, chance * (1 - chance))
+        w = curvatures(chance, rate * load)
+        w[hub] = 0
+        can_grow = (w > 0) & (w < LARGEST_CURVATURE)
         found.append(
             TurnSums(
                 n_orders=len(chance),
                 n_terms=2 * (chance.size + len(tests.sizes)),
                 total_load=float(load.sum()),
                 drift=float(np.einsum("ij,ij", load, surprise)),
-                squares=[float(np.einsum("ij,ij,ij", variance, x, x)) for x in (load, most)],
-                largest=[float(np.max(x, where=~hub, initial=0)) for x in (load, most)],
+                squares=[float(np.einsum("ij,ij,ij", w, x, x)) for x in (load, most)],
+                usual_rate=rate,
+                largest_load=float(np.max(load, where=can_grow, initial=0)),
                 hubs=np.flatnonzero(hub),
                 hub_load=load[hub],
                 hub_most=most[hub],
@@ -153,7 +160,7 @@ class UnitSums(NamedTuple):
 
 
 def second_pass(rows: Rows, tests: Tests, loads: Loads) -> UnitSums:
-    """Sum a = Kᵀ(X − p) over all turns, and b = Kᵀ(vG) and c = Kᵀ(vL) over all but the hubs'."""
+    """Sum a = Kᵀ(X − p) over all turns, and b = Kᵀ(wG) and c = Kᵀ(wL) over all but the hubs'."""
     rows = rows.take(np.flatnonzero(tests.sizes[rows.units] > 0))
     sizes, n_tests = tests.sizes[rows.units], len(tests.boldness)
     found = UnitSums(rows.units, np.zeros((n_tests, 3, len(sizes))), [[] for _ in range(n_tests)])
@@ -161,11 +168,10 @@ def second_pass(rows: Rows, tests: Tests, loads: Loads) -> UnitSums:
         revealed = tests.games[order].revealed
         chance = revealed.chance.take(turns, mode="clip")  # Padding has no stakes.
         surprise = revealed.treated.take(turns, mode="clip") - chance
-        variance = chance * (1 - chance)
         for test, stake in enumerate(stakes):
             stake *= sizes[block, np.newaxis]
             both = loads.loads[test][order].take(turns)
-            noise = stake * variance
+            noise = stake * curvatures(chance, loads.usual_rates[test] * both.real)
             row, slot = at = np.nonzero(both.real > loads.hub_loads[test])
             if len(row):
                 noise[at] = 0

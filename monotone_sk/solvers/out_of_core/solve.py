@@ -16,7 +16,14 @@ from ..martingale.criterion import enough_orders
 from ..martingale.problem import Effect, Problem
 from ..martingale.reveal import random_orders, reveal_pilot
 from ..martingale.stakes import Game, similar_rows
-from ..martingale.tuning import PilotMoments, add_replicate, cells_of, moments_from, pilot_share
+from ..martingale.tuning import (
+    Cell,
+    PilotMoments,
+    add_replicate,
+    cells_of,
+    moments_from,
+    pilot_share,
+)
 from . import passes
 from .envelope import Envelope, TurnSums
 
@@ -71,18 +78,27 @@ def solve_in_passes(
     n_tasks = min(n_stakes // (_STAKES_PER_TURN * design.n_clusters) + 1, len(ties.partitions))
     totals = _first_pass(ties.partitions, tests, len(boldness), n_tasks)
     budget = max(LEAST_HUB_STAKES, n_units // 4)
-    (loads,) = runner.keep([delayed(passes.find_hubs)(totals, budget)], "First pass")
+    cells = [
+        cells_of(float(each_cap.sum()) or 1.0, zero_one, pilot, alpha)
+        for pilot, alpha in zip(pilots, alphas, strict=True)
+    ]
+    rates = [_usual_rate(each, float(problem.sizes.sum())) for each in cells]
+    (loads,) = runner.keep([delayed(passes.find_hubs)(totals, budget, rates)], "First pass")
     second = [delayed(passes.second_pass)(rows, tests, loads) for rows in ties.partitions]
     turns, *parts = runner.compute(
         [delayed(passes.sum_turns)(loads, tests), *second], "Second pass"
     )
 
     effects, free = [], problem.sizes > 0
-    for test, (pilot, alpha) in enumerate(zip(pilots, alphas, strict=True)):
-        cells = cells_of(float(each_cap.sum()) or 1.0, zero_one, pilot, alpha)
+    for test, own_cells in enumerate(cells):
         envelope = _envelope(turns[test], parts, test, np.cumsum(free) - 1)
-        effects.append(problem.solve_with(partial(envelope.invert, cells)))
+        effects.append(problem.solve_with(partial(envelope.invert, own_cells)))
     return effects, n_orders
+
+
+def _usual_rate(cells: list[Cell], most: float) -> float:
+    """A λ near those that will decide the bound. Any gives valid planes, so it may depend on Y."""
+    return max(next(cell for cell in cells if cell.high >= most / 2).rates)
 
 
 def _counts(ties: Shuffled, bettors: Delayed) -> IntArray:
