@@ -191,6 +191,7 @@ def test_progress_bar(capsys):
     assert "5/5" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("dask_client", ["threads"], indirect=True)
 def test_on_a_dask_cluster(search, dask_client):
     with joblib.parallel_config("dask"):
         remote = BoundSearch(SpilloverBound(), GRID, n_jobs=-1).fit(X, Y, graph=POINTS)
