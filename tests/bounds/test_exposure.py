@@ -83,14 +83,14 @@ def test_warns_when_neighbourhoods_fill_their_strata(calibration, winners, warns
     unit = np.arange(400)
     bound = ExposureBound(calibration=calibration)
     bound.fit(unit % 10 < winners, unit % 3 > 0, Network.from_groups(unit // 5), strata=unit // 10)
-    assert any("or more of a lottery" in text for text in bound.warnings_) == warns
+    assert any("or more of a stratum" in text for text in bound.warnings_) == warns
 
 
 def test_warns_when_neighbourhoods_straddle_small_strata():
     unit = np.arange(400)
     homes = Network.from_groups((unit + 2) // 4)
     bound = ExposureBound().fit(unit % 4 == 0, unit % 3 > 0, homes, strata=unit // 4)
-    assert any("or more of a lottery" in text for text in bound.warnings_)
+    assert any("or more of a stratum" in text for text in bound.warnings_)
 
 
 @pytest.mark.parametrize(("alpha", "n_events"), [(0.05, 52), (0.1, 32), (0.2, 16), (0.2, 32)])
