@@ -41,10 +41,14 @@ def graph_copy_warnings(experiment: Experiment) -> list[BoundWarning]:
             "only the columns that say where units are, or whom they know, as in table[['x', 'y']]."
         )
         n_unusual = len(values) - np.unique(values, return_counts=True)[1].max()
-        if n_clusters >= CERTAIN and n_unusual > 1:
-            raise ValueError(problem)
-        found.append(BoundWarning(f"{problem} In so small a trial, the match may be chance."))
+        found += _refuse_or_warn(problem, n_clusters >= CERTAIN and n_unusual > 1)
     return found[:1]
+
+
+def _refuse_or_warn(problem: str, certain: bool) -> list[BoundWarning]:
+    if certain:
+        raise ValueError(problem)
+    return [BoundWarning(f"{problem} In so small a trial, the match may be chance.")]
 
 
 def subgroup_copy_warnings(experiment: Experiment) -> list[BoundWarning]:
@@ -54,18 +58,18 @@ def subgroup_copy_warnings(experiment: Experiment) -> list[BoundWarning]:
         return []
     advice = "Define it by what was recorded before treatment."
     if monotone_steps(subgroup, experiment.treated):
-        raise ValueError(
-            "subgroup is the treatment, X, or its complement, so it has one arm only. " + advice
-        )
+        problem = "subgroup is the treatment, X, or its complement, so it has one arm only."
+        return _refuse_or_warn(f"{problem} {advice}", experiment.design.n_clusters >= CERTAIN)
     known = np.isfinite(outcomes)
     members, outcomes = subgroup[known], outcomes[known]
     if members.all() or not members.any():
         return []
     two_valued = np.isin(outcomes, (outcomes.min(), outcomes.max())).all()
     if monotone_steps(members, outcomes if two_valued else outcomes != 0):
-        raise ValueError(
+        return _refuse_or_warn(
             "subgroup is the outcome, Y, or its complement, which would void the bound. "
-            f"{advice} If Y is not defined outside it, make Y NaN there."
+            f"{advice} If Y is not defined outside it, make Y NaN there.",
+            len(outcomes) >= CERTAIN,
         )
     if np.isin(outcomes[members], (0, 1)).all():
         return []  # The larger values outside are codes.

@@ -117,3 +117,10 @@ def test_the_summary_confines_its_totals_and_ratios_to_the_subgroup():
     ):
         assert words in within
         assert words not in whole
+
+
+def test_in_a_small_trial_a_subgroup_may_match_x_or_y_by_chance():
+    x, y = np.arange(10) < 5, np.arange(10) % 2 == 0
+    for members, role in (x, "treatment"), (y, "outcome"):
+        bound = MartingaleBound().fit(x, y, subgroup=members)
+        assert any(f"is the {role}" in text and "may be chance" in text for text in bound.warnings_)
