@@ -1,4 +1,4 @@
-"""The populations and lotteries of the false-positive audits."""
+"""The populations and randomizations of the false-positive audits."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -12,7 +12,7 @@ from .synthetic_graphs import grid, neighbour_matrix, random_ties
 
 SYNTHETIC = ("grid", "heavy-tailed", "households")
 RATES = (0.005, 0.05, 0.3, 0.9, 0.98)
-ONE_LOTTERY = ("10 treated", "2% treated", "20% treated", "50% treated", "10 untreated")
+COMPLETE = ("10 treated", "2% treated", "20% treated", "50% treated", "10 untreated")
 DECLARED = (
     "unequal shares",
     "strata of 10",
@@ -75,7 +75,7 @@ def binary_outcomes(units, rng, declared):
 
 
 @dataclass(frozen=True)
-class Lottery:
+class Randomization:
     design: dict
     """The arguments that declare it to ``fit``."""
     cluster: np.ndarray
@@ -93,7 +93,7 @@ class Lottery:
         return np.array(rows)[:, self.cluster]
 
 
-def lottery(name, order, rng):
+def randomization(name, order, rng):
     """A design whose strata and clusters are runs of ``order``."""
     n = len(order)
     place = np.argsort(order)
@@ -119,4 +119,4 @@ def lottery(name, order, rng):
     design = {"clusters": cluster} if "clusters" in name else {}
     if stratum.any():
         design["strata"] = stratum[cluster]
-    return Lottery(design, cluster, stratum, n_treated.astype(int))
+    return Randomization(design, cluster, stratum, n_treated.astype(int))

@@ -96,7 +96,7 @@ def by_share(network, *, spillover, random_state, **settings):
     ties, rng = neighbour_matrix(network, 1, np.sign), np.random.default_rng([random_state, 1])
     share = ties @ trial.X / np.maximum(ties.sum(axis=1), 1)
     Y = (trial.Y > 0) | (rng.random(len(share)) < spillover * share)
-    return replace(trial, Y=Y, A=int(Y.sum() - trial.theta.sum()))
+    return replace(trial, Y=Y.astype(int))
 
 
 def simulator(scenario, quick):

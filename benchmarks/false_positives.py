@@ -35,7 +35,7 @@ CALIBRATIONS = {
 
 
 def was_warned(bound):
-    return any(isinstance(caution, ApproximationWarning) for caution in warnings_of(bound))
+    return any(isinstance(warning, ApproximationWarning) for warning in warnings_of(bound))
 
 
 def fit_every_draw(bound, draws, Y, **data):
@@ -69,13 +69,13 @@ def fit_around_the_turn(bound, draws, statistic, Y, rng, **data):
 def audit_binary(graph, design, n_draws, stride):
     units = settings.population(graph)
     rng = np.random.default_rng(list(f"{graph}{design}".encode()))
-    lottery = settings.lottery(design, units.order, rng)
-    draws, data = lottery.draw(n_draws, rng), {"graph": units.network, **lottery.design}
+    randomization = settings.randomization(design, units.order, rng)
+    draws, data = randomization.draw(n_draws, rng), {"graph": units.network, **randomization.design}
 
     sigma, d_max = units.kernel.values()
     kernel = neighbour_matrix(units.network, d_max, lambda d: np.exp(-((d / sigma) ** 2)))
     unexposed = neighbour_matrix(units.network, 1) @ draws.T == 0
-    outcomes = settings.binary_outcomes(units, rng, bool(lottery.design))
+    outcomes = settings.binary_outcomes(units, rng, bool(randomization.design))
     rows = []
     for name, Y in list(outcomes.items())[::stride]:
         statistics = {
@@ -91,7 +91,7 @@ def audit_binary(graph, design, n_draws, stride):
             for kind, calibrations in CALIBRATIONS.items()
             for calibration in calibrations
         }
-        if lottery.design and graph == "grid":
+        if randomization.design and graph == "grid":
             few = draws[: n_draws // 2]
             found["SpilloverBound, design ignored"] = fit_every_draw(
                 SpilloverBound(**units.kernel), few[::4], Y, graph=units.network
@@ -160,7 +160,7 @@ def report(table, quick):
 
 def main():
     args = options(__doc__, ("auto", "martingale", "others"))
-    designs = settings.ONE_LOTTERY + settings.DECLARED
+    designs = settings.COMPLETE + settings.DECLARED
     graphs = [*settings.SYNTHETIC, *([] if args.quick else real_graphs.available())]
     n_draws, stride = (200, 5) if args.quick else (4000, 1)
     parts = []

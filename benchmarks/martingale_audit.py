@@ -11,7 +11,7 @@ from .synthetic_graphs import neighbour_matrix, random_ties
 
 N = 400
 FLIPS, SORTED, OWN_SEED = "coin flips, 2% to 90%", "rows sorted by arm", "the bound's own seed"
-DESIGNS = (*settings.ONE_LOTTERY, *settings.DECLARED, FLIPS, SORTED, OWN_SEED)
+DESIGNS = (*settings.COMPLETE, *settings.DECLARED, FLIPS, SORTED, OWN_SEED)
 
 
 def worlds(rng):
@@ -28,7 +28,7 @@ def worlds(rng):
     }
 
 
-def lotteries(design, n_draws, rng):
+def randomizations(design, n_draws, rng):
     """Assignments as rows, and the arguments that declare them."""
     if design == FLIPS:
         chance = np.linspace(0.02, 0.9, N)
@@ -37,14 +37,16 @@ def lotteries(design, n_draws, rng):
         ranks = np.array([np.random.default_rng(seed).permutation(N) for seed in range(n_draws)])
         ranks[::2] = np.argsort(ranks[::2])  # A shuffle can name the winners, or rank the units.
         return ranks < N // 4, {}
-    lottery = settings.lottery("20% treated" if design == SORTED else design, np.arange(N), rng)
-    return lottery.draw(n_draws, rng), lottery.design
+    randomization = settings.randomization(
+        "20% treated" if design == SORTED else design, np.arange(N), rng
+    )
+    return randomization.draw(n_draws, rng), randomization.design
 
 
 def audit_bound(kind, design, n_draws, stride):
     """A row for each outcome, with and without an effect. Half of them use the graph."""
     rng = np.random.default_rng(list(design.encode()))
-    draws, declared = lotteries(design, n_draws, rng)
+    draws, declared = randomizations(design, n_draws, rng)
     network = random_ties(N, rng, heavy_tailed=True, mean_degree=4)
     ties, rows = neighbour_matrix(network, 1), []
     cases = list(product(enumerate(worlds(rng).items()), (False, True)))[::stride]

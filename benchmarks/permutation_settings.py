@@ -10,7 +10,7 @@ from monotone_sk import Design
 from tests.datasets import DATA
 
 from . import t_audit
-from .audit_settings import DECLARED, lottery
+from .audit_settings import DECLARED, randomization
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def of_the_t_audit():
             settings = [t_audit.SPECIAL[design](rng)]
         else:
             n = 1200 if design in DECLARED else 999 if design == "90% treated" else 600
-            drawn = lottery(design, np.arange(n), rng)
+            drawn = randomization(design, np.arange(n), rng)
             settings = [
                 (setting, drawn.draw)
                 for setting in t_audit.settings_of(design, drawn, rng)

@@ -17,12 +17,12 @@ from monotone_sk import ApproximationWarning, Network, TTestBound, TwoStageBound
 from monotone_sk.bounds import fit_copy, read_for, warnings_of
 from monotone_sk.design import Assignment
 
-from .audit_settings import DECLARED, ONE_LOTTERY, lottery
+from .audit_settings import COMPLETE, DECLARED, randomization
 from .harness import options, print_table, run_all
 
 LIMIT = 0.07
 BATCH, MOST_RUNS = 100, 20_000
-DESIGNS = [*ONE_LOTTERY, "90% treated", *(name for name in DECLARED if name != "pairs")]
+DESIGNS = [*COMPLETE, "90% treated", *(name for name in DECLARED if name != "pairs")]
 UNSEEN = "no check can see it"
 OVERFITTED = "TTestBound, covariates of high leverage"
 
@@ -208,7 +208,7 @@ def audit(design, batch, most, stride):
         cases = [SPECIAL[design](rng)]
     else:
         n = 1200 if design in DECLARED else 999 if design == "90% treated" else 600
-        drawn = lottery(design, np.arange(n), rng)
+        drawn = randomization(design, np.arange(n), rng)
         cases = [(setting, drawn.draw) for setting in settings_of(design, drawn, rng)]
     return [
         {"family": s.family, "design": design, "outcomes": s.outcomes, "promised": s.promised}

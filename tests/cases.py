@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 DESIGNS = ("strata", "clusters", "both")
 
 
-def lottery(rng, n, kind=None):
+def randomization(rng, n, kind=None):
     """An assignment with both arms, and the labels that declare its design."""
     clusters = (
         np.sort(rng.permutation(n) % (n - 3)) if kind in ("clusters", "both") else np.arange(n)
@@ -34,6 +34,6 @@ def network_experiment(rng, kind=None, sizes=(9, 14)):
     n = rng.integers(*sizes)
     ties = np.triu(rng.random((n, n)) < rng.uniform(0.03, 0.2), 1)
     ties = (ties | ties.T).astype(int)
-    X, design = lottery(rng, n, kind)
+    X, design = randomization(rng, n, kind)
     Y = rng.random(n) < np.where(X, 0.95, np.where(ties @ X > 0, 0.7, 0.08))
     return X, Y.astype(int), ties, shortest_path(ties, unweighted=True), design

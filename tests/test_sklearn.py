@@ -73,7 +73,7 @@ def test_searches_carry_the_design_to_workers(routing):
     assert search.best_estimator_.n_strata_ == 2
 
 
-def test_a_search_routes_the_graph_and_the_coin_flips_to_a_wrapper(routing):
+def test_a_search_routes_the_graph_and_the_probabilities_to_a_wrapper(routing):
     data = {"graph": GRAPHS["network"], "probabilities": np.full(200, 0.05)}
     indirect = IndirectEffectBound(MartingaleBound())
     search = GridSearchCV(indirect, {"estimator__d_max": [0, 1]}, cv=WholeExperiment())

@@ -126,8 +126,8 @@ class ForestDisplay:
         label = quantity(summary).replace("\n", " ").capitalize()
         nobody = summary.counterfactual == "control"
         if self.column == "relative_bound":
-            gaps = any(row.summary and row.summary.n_missing for row in self.table.rows)
-            known = ",\namong the units with an outcome" * gaps
+            incomplete = any(row.summary and row.summary.n_missing for row in self.table.rows)
+            known = ",\namong the units with an outcome" * incomplete
             return f"{label}, relative to {'nobody' if nobody else 'everybody'} treated{known}"
         per = f", per {'' if nobody else 'un'}treated unit"
         return label + per * (self.column == "per_treated")

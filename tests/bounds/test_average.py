@@ -74,10 +74,10 @@ def test_refusals(estimator, message):
     ids=str,
 )
 def test_the_average_is_over_the_units_that_the_claim_covers(options, n_covered):
-    gappy = np.where(PLACE % 20 == 0, np.nan, Y * (5 if "clip" in options else 1))
-    fitted = AverageEffectBound(MartingaleBound(n_orders=1, **options)).fit(X, gappy)
+    incomplete = np.where(PLACE % 20 == 0, np.nan, Y * (5 if "clip" in options else 1))
+    fitted = AverageEffectBound(MartingaleBound(n_orders=1, **options)).fit(X, incomplete)
     halves = [
-        MartingaleBound(alpha=0.025, counterfactual=world, n_orders=1, **options).fit(X, gappy)
+        MartingaleBound(alpha=0.025, counterfactual=world, n_orders=1, **options).fit(X, incomplete)
         for world in ("control", "treatment")
     ]
     assert fitted.lower_bound_ == sum(half.lower_bound_ for half in halves) / n_covered != 0

@@ -9,7 +9,7 @@ from tests import oracles
 N = 10
 RING = np.roll(np.eye(N), 1, axis=1) * (np.arange(N) % 2 == 0)[:, None]
 DESIGNS = {
-    "one lottery": (np.arange(N) < 2, {}),
+    "complete": (np.arange(N) < 2, {}),
     "strata": (np.isin(np.arange(N), [0, 1, 4]), {"strata": np.arange(N) >= 4}),
     "pairs": (np.arange(N) < 5, {"strata": np.arange(N) % 5}),
     "clusters": (np.arange(N) < 3, {"clusters": np.r_[0, 0, 1, 2, 3, 4, 5, 6, 7, 7]}),

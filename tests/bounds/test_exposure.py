@@ -110,7 +110,7 @@ def test_error_rate_with_rare_events_in_a_small_arm(alpha, n_events, counterfact
 
 
 def test_an_effect_on_singles_does_not_hide_a_few_households():
-    """With θ = 1 in 30 households, none is unexposed in 39% of lotteries. That proves nothing."""
+    """With θ = 1 in 30 households, none is unexposed in 39% of assignments. It proves nothing."""
     unit = np.arange(20_000)
     homes = Network.from_groups(np.where(unit < 150, unit // 5, unit))
     X, theta = unit % 2 == 0, unit < 150

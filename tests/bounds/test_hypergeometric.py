@@ -8,11 +8,9 @@ import pytest
 from scipy.stats import hypergeom
 
 from monotone_sk import (
-    ExposureBound,
     HypergeometricBound,
     MartingaleBound,
-    SpilloverBound,
-    TTestBound,
+    PermutationBound,
 )
 from tests import datasets, oracles
 
@@ -168,14 +166,12 @@ def test_the_advice_on_clusters_leads_to_a_bound(direction):
     clusters = np.arange(400) // 4
     X = clusters % 2
     Y = X if direction["effect"] == "increase" else 1 - X
-    advice = r"Use MartingaleBound.*SpilloverBound.*ExposureBound.*TTestBound.*max_outcome=1"
+    advice = r"Use MartingaleBound.*PermutationBound"
     with pytest.raises(ValueError, match=advice):
         HypergeometricBound(**direction).fit(X, Y, clusters=clusters)
     fits = [
         MartingaleBound(**direction).fit(X, Y, clusters=clusters),
-        SpilloverBound(d_max=0, **direction).fit(X, Y, clusters=clusters),
-        ExposureBound(d_max=0, **direction).fit(X, Y, clusters=clusters),
-        TTestBound(**direction).fit(X, Y, clusters=clusters, max_outcome=1),
+        PermutationBound(**direction).fit(X, Y, clusters=clusters),
     ]
     assert all(140 < fit.lower_bound_ <= 200 for fit in fits)
 
@@ -183,8 +179,6 @@ def test_the_advice_on_clusters_leads_to_a_bound(direction):
 def test_the_advice_on_clusters_names_only_bounds_that_fit():
     clusters = np.arange(400) // 4
     X, pairs = clusters % 2, {"clusters": clusters, "strata": clusters // 2}
-    with pytest.raises(ValueError, match=r"need no graph\.$"):
-        HypergeometricBound().fit(X, X, **pairs)
     with pytest.raises(ValueError, match=r"MartingaleBound.* takes max_harmed too\.$"):
         HypergeometricBound(max_harmed=2).fit(X, X, **pairs)
     assert 100 < MartingaleBound(max_harmed=2).fit(X, X, **pairs).lower_bound_ <= 200

@@ -6,7 +6,7 @@ import pytest
 
 from monotone_sk import HypergeometricBound
 from tests import cases, oracles
-from tests.oracles import gaps
+from tests.oracles import missing_outcomes
 
 
 @pytest.mark.parametrize(("L", "n"), [(4, 4), (2, 6), (6, 2)])
@@ -16,7 +16,7 @@ def test_equals_enumeration_on_every_small_table(L, n):
         Y = np.r_[np.arange(L) < t, np.arange(n) < c].astype(float)
         bound = HypergeometricBound(alpha=0.3, max_harmed=harmed)
         bound.fit_counts(n_treated=L, treated_events=t, n_control=n, control_events=c)
-        assert bound.lower_bound_ == gaps.least_net_effect(X, Y, 0.3, max_harmed=harmed)
+        assert bound.lower_bound_ == missing_outcomes.least_net_effect(X, Y, 0.3, max_harmed=harmed)
 
 
 @pytest.mark.parametrize("missing", ["raise", "worst", "unaffected"])
@@ -25,7 +25,7 @@ def test_rows_against_enumeration_in_every_direction(kind, missing):
     rng = np.random.default_rng(0)
     results = []
     for _ in range(20):
-        x, design = cases.lottery(rng, 12, kind)
+        x, design = cases.randomization(rng, 12, kind)
         if kind == "pairs":
             x, design = np.arange(12) % 2, {"strata": np.arange(12) // 2}
         y = 1.0 * (rng.random(12) < np.where(x, 0.9, rng.choice([0, 0.1, 0.8])))
@@ -37,7 +37,7 @@ def test_rows_against_enumeration_in_every_direction(kind, missing):
         bound = HypergeometricBound(alpha=0.4, max_harmed=harmed, missing=missing, **direction)
         bound.fit(*oracles.as_first_question(x, y, **direction), **design)
         strata = design["strata"][kept] if design else None
-        exact = gaps.least_net_effect(x[kept], y[kept], 0.4, strata, harmed)
+        exact = missing_outcomes.least_net_effect(x[kept], y[kept], 0.4, strata, harmed)
         results.append((bound.lower_bound_, exact, harmed))
     found, exact, harmed = np.transpose(results)
     assert np.all((-harmed <= found) & (found <= exact))

@@ -27,7 +27,7 @@ from monotone_sk.bounds._base.finding import Finding
 from monotone_sk.simulation import assess, make_network_experiment
 
 from ..datasets import read
-from ..oracles.indirect import DESIGNS, lotteries
+from ..oracles.indirect import DESIGNS, randomizations
 
 QUESTIONS = [
     {"effect": effect, "counterfactual": world}
@@ -91,7 +91,7 @@ def second_step(kind, question, declared, theta, assigned, reached):
 def test_given_the_true_total_the_second_step_keeps_to_its_part_of_alpha(name, kind, question):
     """The draws that are not assigned are the reference arm, and the question is set to match."""
     declared = dict(DESIGNS[name])
-    draws = list(lotteries(**declared))
+    draws = list(randomizations(**declared))
     if "probabilities" in declared and question["counterfactual"] == "treatment":
         declared["probabilities"] = 1 - declared["probabilities"]
     theta, error, found = np.array([1, 0, 0, 1, 0, 0, 0, 1, 0, 1, 0, 0]), 0, 0
@@ -140,11 +140,11 @@ def test_harm_among_the_treated_is_not_taken_for_spillover():
         (SpilloverBound(sigma_K=np.inf, calibration="bentkus"), {}),
     ],
 )
-def test_over_every_lottery_it_passes_the_truth_at_most_alpha_of_the_time(bound, declared):
+def test_over_every_assignment_it_passes_the_truth_at_most_alpha_of_the_time(bound, declared):
     estimator = IndirectEffectBound(bound).set_params(estimator__alpha=0.49, estimator__d_max=2)
     unit = np.arange(48)
     theta, error, found = unit == 3, 0, 0
-    for X, chance in lotteries(**declared, n_units=48, n_winners=1):
+    for X, chance in randomizations(**declared, n_units=48, n_winners=1):
         Y = theta | (np.convolve(X, np.ones(5), "same") > 0)
         lower_bound = estimator.fit(X, Y, unit[:, None], **declared).lower_bound_
         error += chance * (lower_bound > np.sum(Y & ~theta & ~X))

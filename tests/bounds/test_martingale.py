@@ -142,12 +142,12 @@ def test_unequal_shares_cost_it_little():
     assert MartingaleBound().fit(*data, strata=homes["village"]).lower_bound_ > 1.4 * exact
 
 
-def test_placebo_lotteries_on_a_very_skewed_real_outcome():
+def test_placebo_randomizations_on_a_very_skewed_real_outcome():
     lost, rng = datasets.read("uganda_forests/villages")["lost_pixels"], np.random.default_rng(0)
-    lotteries = [rng.permutation(len(lost)) < 60 for _ in range(40)]
+    randomizations = [rng.permutation(len(lost)) < 60 for _ in range(40)]
     exact = MartingaleBound(clip=2000, n_orders=1)
     by_t, by_bets = (
-        np.mean([bound.fit(X, lost).lower_bound_ > 0 for X in lotteries])
+        np.mean([bound.fit(X, lost).lower_bound_ > 0 for X in randomizations])
         for bound in (TTestBound(), exact)
     )
     assert by_bets <= 0.05 < by_t

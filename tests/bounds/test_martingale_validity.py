@@ -1,4 +1,4 @@
-"""MartingaleBound against every lottery, every θ, and a known truth."""
+"""MartingaleBound against every assignment, every θ, and a known truth."""
 
 import numpy as np
 import pytest
@@ -14,12 +14,12 @@ TIES = np.isin(UNIT[:, None] - UNIT, (-1, 1)) * 1
 PATH = Network.from_adjacency(TIES)
 CLUSTERS = np.r_[0, 0, 1, 2, 3, 4, 5, 5]
 DESIGNS = {
-    "one lottery": (UNIT < 3, {}),
+    "complete": (UNIT < 3, {}),
     "strata": (np.isin(UNIT, [0, 3, 4]), {"strata": UNIT >= 3}),
     "pairs": (UNIT < 4, {"strata": UNIT % 4}),
     "clusters": (UNIT < 4, {"clusters": CLUSTERS}),
     "clusters in strata": (UNIT % 4 < 2, {"clusters": CLUSTERS, "strata": UNIT >= 4}),
-    "coin flips": (UNIT, {"probabilities": np.r_[0, 1, 0.2, 0.5, 0.5, 0.7, 0.95, 0]}),
+    "Bernoulli": (UNIT, {"probabilities": np.r_[0, 1, 0.2, 0.5, 0.5, 0.7, 0.95, 0]}),
     "flipped clusters": (
         UNIT,
         {"clusters": CLUSTERS, "probabilities": np.r_[0.4, 0.4, 0.1, 0.5, 0.5, 1, 0.8, 0.8]},
@@ -42,9 +42,9 @@ def criteria(monkeypatch):
 
 @pytest.mark.parametrize("n_orders", [1, 3])
 @pytest.mark.parametrize("name", DESIGNS)
-def test_e_has_mean_at_most_one_over_every_lottery(name, n_orders, criteria):
+def test_e_has_mean_at_most_one_over_every_assignment(name, n_orders, criteria):
     first, design = DESIGNS[name]
-    rows, chances = oracle.lotteries(first, **design)
+    rows, chances = oracle.randomizations(first, **design)
     caps = np.r_[1, 2, 2, 3, 1, 3, 2, 3]
     theta = np.r_[1, 0, 1.5, 3, 0, 0, 2, 0.5]
     counterfactual = "control" if n_orders == 1 else "treatment"
@@ -66,9 +66,9 @@ def test_e_has_mean_at_most_one_over_every_lottery(name, n_orders, criteria):
 
 
 @pytest.mark.parametrize("name", DESIGNS)
-def test_covers_the_truth_over_every_lottery(name):
+def test_covers_the_truth_over_every_assignment(name):
     first, design = DESIGNS[name]
-    rows, chances = oracle.lotteries(first, **design)
+    rows, chances = oracle.randomizations(first, **design)
     bound, positive = MartingaleBound(alpha=0.49, n_orders=1), 0
     for theta, direct, spills, graph in [
         (UNIT < 3, 0, 0, None),
@@ -167,14 +167,14 @@ def test_is_never_above_enumeration_with_gaps_and_harm(n_missing, max_harmed, cr
     assert np.mean(slack) <= (1 if n_missing and max_harmed else 0.2)
 
 
-@pytest.mark.parametrize("lottery", ["own seed", "sorted by arm"])
-def test_the_orders_do_not_follow_the_lottery(lottery):
+@pytest.mark.parametrize("randomization", ["own seed", "sorted by arm"])
+def test_the_orders_do_not_follow_the_randomization(randomization):
     n, wrong = 300, 0
     theta = np.random.default_rng(7).random(n) < 0.3
     for seed in range(80):
         shuffled = np.random.default_rng(seed).permutation(n)
         X = np.isin(np.arange(n), shuffled[:100]) if seed % 2 else shuffled < 100
-        rows = np.lexsort((theta, X)) if lottery == "sorted by arm" else slice(None)
+        rows = np.lexsort((theta, X)) if randomization == "sorted by arm" else slice(None)
         bound = MartingaleBound(alpha=0.2, n_orders=1, random_state=seed)
         wrong += bound.fit(X[rows], theta[rows]).lower_bound_ > 0
     assert wrong <= 0.2 * 80

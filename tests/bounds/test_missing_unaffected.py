@@ -31,7 +31,7 @@ def unaffected(bound):
     return clone(bound).set_params(missing="unaffected")
 
 
-def doubts(X, missing, **design):
+def warned_of(X, missing, **design):
     Y = np.where(missing, np.nan, 0)
     return attrition_warnings(read_experiment(X, Y, missing="unaffected", **design))
 
@@ -60,7 +60,7 @@ def test_honest_losses_rarely_warn_and_unequal_ones_do(kind):
         X, design, chance = draw(rng, kind)
         missing = rng.random(N) < chance
         more = missing | (X == 1) & (rng.random(N) < 0.5)
-        warned.append([bool(doubts(X, lost, **design)) for lost in (missing, more)])
+        warned.append([bool(warned_of(X, lost, **design)) for lost in (missing, more)])
     honest, unequal = np.mean(warned, axis=0)
     assert honest <= 0.02
     assert unequal >= 0.8
@@ -71,9 +71,9 @@ def test_the_warning_names_the_arm_that_loses_more_within_strata():
     X = place < np.where(strata, 270, 30)
     missing = np.where(strata, ~X | (place % 2 == 0), ~X & (place % 10 == 0))
     assert missing[X].mean() > missing[~X].mean()
-    (doubt,) = doubts(X, missing, strata=strata)
-    assert "135 of 300 treated units and 57 of 300" in str(doubt)
-    assert "The untreated lose" in str(doubt)
+    (warning,) = warned_of(X, missing, strata=strata)
+    assert "135 of 300 treated units and 57 of 300" in str(warning)
+    assert "The untreated lose" in str(warning)
 
 
 @pytest.mark.parametrize("bound", BOUNDS, ids=name)
@@ -152,6 +152,6 @@ def test_an_arm_with_no_outcome_is_refused(bound):
         unaffected(bound).fit(X, np.where(X, 1, np.nan), STREET)
 
 
-def test_coin_flips_with_no_outcome_are_refused():
+def test_probabilities_with_no_outcome_are_refused():
     with pytest.raises(ValueError, match="Every outcome is missing"):
         unaffected(MartingaleBound()).fit(UNIT % 2, np.full(N, np.nan), probabilities=0.5)

@@ -5,7 +5,7 @@ import pytest
 
 from monotone_sk import ExposureBound, HypergeometricBound, SpilloverBound
 from tests import cases, oracles
-from tests.oracles import gaps
+from tests.oracles import missing_outcomes
 
 
 def with_gaps(rng, Y, most=3):
@@ -26,13 +26,13 @@ def test_hypergeometric_is_the_least_over_all_fills(assumption, kind):
     rng = np.random.default_rng(0)
     found = []
     for _ in range(20):
-        x, design = cases.lottery(rng, 10, kind)
+        x, design = cases.randomization(rng, 10, kind)
         y = with_gaps(rng, rng.random(10) < np.where(x, 0.95, 0.05), 2)
         direction = oracles.DIRECTIONS[rng.integers(4)]
         X, Y = oracles.as_first_question(x, y, **direction)
         bound = HypergeometricBound(alpha=0.3, assumption=assumption, missing="worst", **direction)
-        least = min(bound.fit(X, fill, **design).lower_bound_ for fill in gaps.fills(Y))
-        exact = gaps.least_net_effect(x, y, 0.3, assumption=assumption, **design)
+        least = min(bound.fit(X, fill, **design).lower_bound_ for fill in missing_outcomes.fills(Y))
+        exact = missing_outcomes.least_net_effect(x, y, 0.3, assumption=assumption, **design)
         assert bound.fit(X, Y, **design).lower_bound_ == least <= exact
         assert kind or least == exact
         check_totals(bound, Y, direction)
@@ -55,7 +55,7 @@ def against_enumeration(rng, make, calibration, kind, **parameters):
         accepts = partial(oracles.spillover_accepts, X=x, Y=most, K=K, **test, **design)
     else:
         accepts = partial(oracles.exposure_accepts, X=x, reach=hops <= 1, **test, **design)
-    exact = gaps.least_observed_effect(y, accepts)
+    exact = missing_outcomes.least_observed_effect(y, accepts)
     theta, known = oracles.as_first_question(X, bound.worst_case_, **direction)[1], ~np.isnan(y)
     assert 0 <= bound.lower_bound_ <= exact
     assert np.all(theta[known] <= y[known])
@@ -95,7 +95,9 @@ def test_min_cuts_never_exceed_the_bound_of_a_fill(make):
             rng, rng.choice([None, "strata"]), (40, 50)
         )
         Y, bound = with_gaps(rng, Y, 2), make(alpha=0.2, missing="worst")
-        least = min(bound.fit(X, fill, ties, **design).lower_bound_ for fill in gaps.fills(Y))
+        least = min(
+            bound.fit(X, fill, ties, **design).lower_bound_ for fill in missing_outcomes.fills(Y)
+        )
         found.append(bound.fit(X, Y, ties, **design).lower_bound_)
         assert found[-1] <= least
     assert max(found) > 0

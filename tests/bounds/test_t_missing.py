@@ -17,7 +17,7 @@ def least_over_fills(bound, X, Y, missing, cap, **data):
 
 
 def trial(rng, direction, reference):
-    """Outcomes with a large effect, and three gaps whose caps are small enough to enumerate."""
+    """Outcomes with a large effect, and three missing whose caps are small enough to enumerate."""
     n = len(reference)
     X = reference == (direction["counterfactual"] == "treatment")
     cap = np.where(reference, rng.integers(2, 4, n) if rng.random() < 0.6 else 3, 40)
@@ -49,7 +49,7 @@ QUESTIONS = [
 
 
 @pytest.mark.parametrize(("direction", "design"), QUESTIONS)
-def test_worst_equals_the_least_fill_in_one_lottery(direction, design):
+def test_worst_equals_the_least_fill_in_complete_randomization(direction, design):
     rng, n_positive = np.random.default_rng(0), 0
     for _ in range(10):
         n_draws = rng.integers(12, 20)
@@ -112,7 +112,7 @@ def test_a_search_that_is_cut_short_errs_toward_a_smaller_bound(monkeypatch):
 
 
 def test_many_gaps_that_are_alike_are_solved_exactly():
-    """With few treated and nearly all outcomes 1, it pays to put some of the gaps at 0."""
+    """With few treated and nearly all outcomes 1, it pays to put some of the missing at 0."""
     X, Y = np.arange(200_000) < 5, np.ones(200_000)
     Y[100_000:] = np.nan
     Y[X] = 50

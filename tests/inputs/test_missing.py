@@ -16,7 +16,7 @@ from .trial import make_table
 
 X = [1, 0, 1, 0, 0, 1]
 CELLS = [1, None, 0, 1, None, 0]
-GAPS = [cell is None for cell in CELLS]
+MISSING = [cell is None for cell in CELLS]
 
 
 def filled(gap, kind=int):
@@ -37,8 +37,8 @@ COLUMNS = {
     "objects": np.array(filled(""), dtype=object),
     "masked code": np.ma.masked_equal(filled(-9), -9),
     "masked inf": np.ma.masked_invalid(filled(np.inf)),
-    "masked bools": np.ma.array(filled(True, bool), mask=GAPS),
-    "masked column": np.ma.array(filled(1), mask=GAPS).reshape(-1, 1),
+    "masked bools": np.ma.array(filled(True, bool), mask=MISSING),
+    "masked column": np.ma.array(filled(1), mask=MISSING).reshape(-1, 1),
     **{
         f"pandas {kind}": pd.Series(CELLS, dtype=kind)
         for kind in ("Int8", "Float32", "boolean", "category", object, "int64[pyarrow]", "Sparse")
@@ -64,7 +64,7 @@ EVERY_COLUMN = pytest.mark.parametrize("column", COLUMNS.values(), ids=COLUMNS)
 @pytest.mark.parametrize("binary", [True, False])
 def test_gaps_in_y_are_found(column, binary):
     experiment = read_experiment(X, column, binary=binary, missing="worst")
-    assert experiment.missing.tolist() == GAPS
+    assert experiment.missing.tolist() == MISSING
     assert experiment.outcomes.tolist() == filled(0)
 
 

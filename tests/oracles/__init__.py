@@ -38,15 +38,15 @@ def indicators(labels, n):
 
 
 def assignments(X, strata=None, clusters=None):
-    """Every equally likely result of the lottery that gave X, as rows."""
+    """Every equally likely result of the randomization that gave X, as rows."""
     members = indicators(clusters, len(X))
     first = members.argmax(axis=1)
     stratum = np.zeros(len(first)) if strata is None else np.asarray(strata)[first]
-    lotteries = [
+    randomizations = [
         combinations(np.flatnonzero(stratum == s), X[first][stratum == s].sum())
         for s in np.unique(stratum)
     ]
-    winners = np.array([sum(draw, ()) for draw in product(*lotteries)], dtype=int)
+    winners = np.array([sum(draw, ()) for draw in product(*randomizations)], dtype=int)
     return members[winners].sum(axis=1)
 
 

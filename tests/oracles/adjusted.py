@@ -1,4 +1,4 @@
-"""Slow versions of the t limits with covariates, with gaps, and with each θ's own freedom."""
+"""Slow t limits: with covariates, with missing outcomes, and with each θ's own freedom."""
 
 import numpy as np
 from scipy import stats

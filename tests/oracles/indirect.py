@@ -1,4 +1,4 @@
-"""Every lottery of small designs, and worlds with a known effect on the reference arm."""
+"""Every assignment of small designs, and worlds with a known effect on the reference arm."""
 
 from itertools import combinations, product
 
@@ -6,7 +6,7 @@ import numpy as np
 
 UNIT = np.arange(12)
 DESIGNS = {
-    "one lottery": {},
+    "complete": {},
     "strata": {"strata": UNIT // 8},
     "clusters": {"clusters": np.array([0, 0, 0, 1, 1, 2, 3, 4, 5, 6, 7, 7])},
     "clusters in strata": {"strata": UNIT // 6, "clusters": np.repeat(np.arange(8), [2, 1] * 4)},
@@ -18,8 +18,8 @@ DESIGNS = {
 }
 
 
-def lotteries(strata=None, clusters=None, probabilities=None, n_units=12, n_winners=2):
-    """Each assignment with its chance. A lottery has so many winners in each stratum."""
+def randomizations(strata=None, clusters=None, probabilities=None, n_units=12, n_winners=2):
+    """Each assignment with its chance. So many are treated in each stratum."""
     clusters = np.arange(n_units) if clusters is None else clusters
     first = np.unique(clusters, return_index=True)[1]
     if probabilities is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from . import assignments, indicators
 
 
-def lotteries(X, strata=None, clusters=None, probabilities=None):
+def randomizations(X, strata=None, clusters=None, probabilities=None):
     """Every result of the design, and its chance."""
     if probabilities is None:
         rows = assignments(X, strata, clusters).astype(int)

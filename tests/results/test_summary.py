@@ -138,12 +138,12 @@ def test_a_net_claim(changes, claim):
 
 
 def test_whom_the_claim_covers():
-    gappy = replace(SUMMARY, n_missing=10, parameters={"missing": "unaffected"})
-    assert gappy.claim.endswith("outcomes, among the 4,990 units whose outcome is known.")
-    assert "with 2,500 treated; 10 with no outcome" in text(gappy)
-    assert replace(gappy, parameters={"missing": "worst"}).claim == SUMMARY.claim
+    incomplete = replace(SUMMARY, n_missing=10, parameters={"missing": "unaffected"})
+    assert incomplete.claim.endswith("outcomes, among the 4,990 units whose outcome is known.")
+    assert "with 2,500 treated; 10 with no outcome" in text(incomplete)
+    assert replace(incomplete, parameters={"missing": "worst"}).claim == SUMMARY.claim
     assert replace(
-        gappy, estimand="indirect", n_reference=2495, counterfactual="treatment"
+        incomplete, estimand="indirect", n_reference=2495, counterfactual="treatment"
     ).claim.endswith(
         "add at least 1,200 outcomes, among the 2,495 already treated units whose outcome is known."
     )

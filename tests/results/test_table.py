@@ -113,7 +113,9 @@ def test_the_caption_states_the_claim(estimator, arguments, words):
 
 
 def test_a_relative_bound_is_said_to_leave_out_the_missing():
-    gappy = table(HypergeometricBound(missing="worst"), DATA.assign(y=DATA.y.where(DATA.index > 0)))
-    assert gappy.rows[0].n_units == len(DATA)
-    assert "the row's units with an outcome." in " ".join(repr(gappy).split())
+    incomplete = table(
+        HypergeometricBound(missing="worst"), DATA.assign(y=DATA.y.where(DATA.index > 0))
+    )
+    assert incomplete.rows[0].n_units == len(DATA)
+    assert "the row's units with an outcome." in " ".join(repr(incomplete).split())
     assert "with an outcome" not in " ".join(repr(table()).split())

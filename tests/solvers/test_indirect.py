@@ -10,14 +10,14 @@ from monotone_sk.design import Assignment
 from monotone_sk.inputs.experiment import read_experiment
 from monotone_sk.solvers.indirect.share import largest_share
 
-from ..oracles.indirect import DESIGNS, lotteries, upper_quantile
+from ..oracles.indirect import DESIGNS, randomizations, upper_quantile
 
 
 @pytest.mark.parametrize("swapped", [False, True])
 @pytest.mark.parametrize("declared", DESIGNS.values(), ids=DESIGNS)
 def test_the_share_passes_its_limit_at_most_alpha_of_the_time(declared, swapped):
     rng = np.random.default_rng(0)
-    assignments = [(X, chance) for X, chance in lotteries(**declared) if 0 < X.sum() < 12]
+    assignments = [(X, chance) for X, chance in randomizations(**declared) if 0 < X.sum() < 12]
     designs = [read_experiment(X, X, **declared).design for X, _ in assignments]
     n_useful = 0
     for binary, fullness, alpha in [(1, 0.3, 0.3), (1, 0.9, 0.1), (0, 0.5, 0.45), (0, 0.9, 0.2)]:

@@ -9,8 +9,8 @@ from . import assignments, box
 
 def fills(Y):
     """Every way to put 0 or 1 where Y is NaN, as rows."""
-    gaps = np.isnan(Y)
-    return box(np.where(gaps, 0, Y).astype(int), np.where(gaps, 1, Y).astype(int))
+    missing = np.isnan(Y)
+    return box(np.where(missing, 0, Y).astype(int), np.where(missing, 1, Y).astype(int))
 
 
 def exact_test_accepts(thetas, X, alpha, strata=None):
