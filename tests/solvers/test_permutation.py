@@ -98,6 +98,18 @@ def test_the_tail_of_a_large_experiment_is_hypergeometric(n_treated, n_events, n
     assert tail.margins(1.0 * events[None], 0.9 * exact) <= 0
 
 
+@pytest.mark.parametrize("n_hits", [7, 9])
+def test_an_outlier_does_not_hide_the_skew_of_rare_events(n_hits):
+    n, n_treated, n_events = 300_000, 1050, 1000
+    unit = np.arange(n)
+    scores = 1.0 * ((unit < n_hits) | (unit >= n - n_events + n_hits))
+    scores[n_treated] = 1000
+    without = stats.hypergeom.sf(n_hits - 1, n - 1, n_events, n_treated)
+    exact = without + (1 - without) * n_treated / n
+    found = NormalTail(sample_of(unit < n_treated), 100_000, SEED).p_value(scores)
+    assert 0.95 * exact < found < 1.2 * exact
+
+
 @pytest.mark.parametrize("n_events", [30, 3000])
 @pytest.mark.parametrize("paired", [False, True])
 def test_the_tail_of_pairs_and_of_bernoulli_assignment_is_binomial(n_events, paired):

@@ -92,12 +92,11 @@ class NormalTail:
         centred[large] = 0
         rest = self._moments(centred)
         rng = np.random.default_rng(self._seed)
-        totals = rng.normal(0, np.sqrt(rest.variance), self._n_resamples)
+        totals = _skewed(rng.normal(size=self._n_resamples), rest)
         totals += partial_totals(self._design, large, values, rng, self._n_resamples)
         if self._design.probabilities is not None:
             totals -= values @ self._design.probabilities[large]
-        skew = max(rest.third, 0) / whole.variance * max(z**2 - 1, 0) / 6
-        return observed - tie - rest.step - skew, whole, totals
+        return observed - tie - rest.step, whole, totals
 
     def _observed(self, centred: FloatArray) -> float:
         mean = 0 if self._design.probabilities is None else centred @ self._design.probabilities
@@ -136,6 +135,16 @@ class NormalTail:
             _FEWEST_RESAMPLED,
         )
         return order[:count]
+
+
+def _skewed(normal: FloatArray, moments: Moments) -> FloatArray:
+    """Standard normal draws, given this variance and any positive skew (Cornish-Fisher).
+
+    The skew counts however small the variance is beside the dominant scores': where those are
+    seldom treated, the remainder alone decides the critical value.
+    """
+    bend = moments.third / moments.variance / 6 if moments.third > 0 else 0
+    return np.sqrt(moments.variance) * normal + bend * (normal**2 - 1)
 
 
 def _normalized(observed: float, moments: Moments) -> float:
