@@ -151,3 +151,16 @@ def test_a_balance_that_few_units_decide_gets_no_normal_tail():
     lumpy = replace(sample.design, constraint=replace(sample.design.constraint, loadings=loadings))
     with pytest.raises(TooLargeError, match="9,999 resamples"):
         choose_reference(Sample(lumpy, None), 9999, SEED, 0.01)
+
+
+@pytest.mark.parametrize(("n_treated", "sign"), [(1100, -1), (9900, 1)])
+def test_the_normal_tail_allows_for_the_shift_that_a_balance_causes(n_treated, sign):
+    unit = np.arange(11_000)
+    z = (unit[:, None] // 50 == np.arange(5)) * (-1.0) ** unit[:, None]
+    design = Design(11_000, n_treated=n_treated, balance=z)
+    sample, scores = sample_of(design.draw(0), design=design), sign * np.abs(z).sum(axis=1)
+    tail = choose_reference(sample, 9999, SEED, 4)
+    critical = scores @ sample.assigned - tail.margins(scores[None], 0.05)
+    draws = sample.design.draws(np.random.default_rng(0), 1000)
+    assert tail.method == "normal"
+    assert 0.015 < np.mean(np.concatenate([rows @ scores for rows in draws]) > critical) < 0.06

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..._typing import FloatArray, IntArray
+from ...design.constraints import Balance
 from ...design.partial import partial_totals
 from .resampling import Method, critical_values, rounding, tail_share
 from .residuals import Sample
@@ -51,6 +52,11 @@ class NormalTail:
             np.array(design.to_clusters(weight)) if design.probabilities is None else weight
             for weight in (spread * second, spread * (1 - 2 * p) * third)
         )
+        # Unless the arms are equal, a balance constraint moves the chances of the clusters that
+        # weigh most in it. To first order, a perfect balance moves them by this much.
+        self._drift = None
+        if isinstance(design.constraint, Balance):
+            self._drift = -self._third * np.square(design.constraint.loadings).sum(axis=1) / 2
 
     def margins(self, scores: FloatArray, alpha: float) -> FloatArray:
         return np.array([self._margin(row, alpha) for row in scores])
@@ -80,11 +86,13 @@ class NormalTail:
         if len(scores) < self._design.n_clusters:
             scores, given = np.zeros(self._design.n_clusters), scores
             scores[self._sample.clusters] = given
-        tie, centred = float(rounding(scores)), self._centred(scores, np.empty(0, dtype=int))
+        slack, centred = float(rounding(scores)), self._centred(scores, np.empty(0, dtype=int))
         whole = self._moments(centred)
+        if self._drift is not None and (shift := float(self._drift @ centred)) > 0:
+            slack += shift + min(shift, whole.step)  # On a lattice, part of a step moves nothing.
         sd = np.sqrt(whole.variance)
         if whole.absolute_third <= LYAPUNOV_LIMIT * sd**3 and z * whole.largest <= sd:
-            return self._observed(centred) - tie - whole.step, whole, None
+            return self._observed(centred) - slack - whole.step, whole, None
 
         large = self._dominant(centred, sd, z)
         centred = self._centred(centred, large)
@@ -96,7 +104,7 @@ class NormalTail:
         totals += partial_totals(self._design, large, values, rng, self._n_resamples)
         if self._design.probabilities is not None:
             totals -= values @ self._design.probabilities[large]
-        return observed - tie - rest.step, whole, totals
+        return observed - slack - rest.step, whole, totals
 
     def _observed(self, centred: FloatArray) -> float:
         mean = 0 if self._design.probabilities is None else centred @ self._design.probabilities

@@ -51,8 +51,8 @@ def choose_reference(
         if (departures := mean_departures(design)) <= min(ALWAYS_RESAMPLED, n_clusters / 16):
             reserve(32 * departures)
             return Resampled(sample.assigned, _smaller_arms(sample, balance, rng, n_resamples))
-        # The residuals are uncorrelated with what was balanced, so the balance leaves their
-        # normal limit as it is, or narrows it. That fails if a few clusters decide the balance.
+        # A balance can only narrow the normal limit, and the tail allows for the shift of its
+        # mean. That fails if a few clusters decide the balance.
         if departures > ALWAYS_RESAMPLED and (
             balance is None or np.abs(balance.loadings).max(initial=0) <= _SMALL_LOADING
         ):
