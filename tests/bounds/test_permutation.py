@@ -187,6 +187,17 @@ def test_a_missing_outcome_is_also_filled_by_the_sign_of_its_weight():
     assert by_weight > by_arm
 
 
+def test_a_missing_outcome_is_tried_at_the_end_that_its_weight_does_not_suggest():
+    # Unit 10 is treated and has a positive weight, yet a high θ there leaves less evidence.
+    design, X = SMALL_DESIGNS["pairs"], np.array([1, 0, 0, 1, 1, 0, 1, 0, 0, 1, 1, 0])
+    Y = np.array([1, 0, 1, 0, 1, 0, 1, 1, 0, 1, np.nan, 0])
+    z = np.c_[[4, 7, 0, 8, 2, 8, 2, 2, 6, 0, 8, 8], [5, 9, 1, 9, 3, 4, 8, 4, 5, 0, 7, 5]]
+    low, high = oracle.p_values(design, X, [np.nan_to_num(Y, nan=v) for v in (0, 1)], 0.05, z)
+    bound = PermutationBound(missing="worst").fit(X, Y, covariates=z, **design.declared)
+    assert low < 0.05 < high == pytest.approx(bound.p_value_)
+    assert (bound.lower_bound_, bound.worst_case_[10]) == (0, 1)
+
+
 def test_missing_amounts_need_a_cap():
     with pytest.raises(ValueError, match="needs a cap"):
         PermutationBound(missing="worst").fit([1, 1, 0, 0], [2, np.nan, 0, 1])

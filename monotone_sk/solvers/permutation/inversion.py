@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -23,6 +23,7 @@ from .scores import Scorer
 _TOLERANCE = 5e-7
 _BATCH_CELLS = 2**21
 _RESTARTS = 8
+_REFILLS = 2
 _LEAST_GAIN = 0.002
 """The share by which the local search aims below a bound on amounts."""
 
@@ -84,29 +85,50 @@ class WorstCaseSearch:
         scorer = Scorer(sample, 1e-11 * np.sqrt(n) * np.abs(self.space.fills).max())
         batch = max(_BATCH_CELLS // max(n, n_resamples), 1) if n < 10**5 else 1
         self.test = FisherTest(adjustment, scorer, reference, alpha, batch)
+        if (others := self.space.other_fills) is not None:
+            # The p-value comes from these fills, so they must not move with α.
+            usual = replace(self.test, alpha=max(0.05, 1 / (n_resamples + 1)))
+            for fill in [others.improve(usual, fill) for fill in self.space.fills]:
+                if not _is_among(fill, self.space.fills):
+                    self.space.fills.append(fill)
         # Along a pattern the evidence nearly always falls. Few clusters are checked more closely.
         self._n_probes = 12 if len(sample.assigned) <= 200 and n <= 10**4 else 3 if n <= 2000 else 1
         self._rejected = self._bound = math.inf
 
-    def margins_at_zero(self) -> FloatArray:
-        """Of θ = Y, under each fill."""
-        return self.test.margins(self.test.adjustment.residuals(np.array(self.space.fills)))
+    def margins_at_zero(self, fills: list[FloatArray] | None = None) -> FloatArray:
+        """Of θ = Y, under each of these fills, or of those that the search starts from."""
+        thetas = np.array(fills or self.space.fills)
+        return self.test.margins(self.test.adjustment.residuals(thetas))
 
     def patterns(self, fill: FloatArray) -> Iterator[Pattern]:
         return patterns(self.test.adjustment, self._weights, fill, self.space.rooms, self._whole)
 
     def stages(self) -> Iterator[float]:
         """The bound after each stage. It only falls, and the last is the result."""
-        fills, adjustment = self.space.fills, self.test.adjustment
-        margins = self.margins_at_zero()
+        fills, others = list(self.space.fills), self.space.other_fills
+        yield from self._under(fills)
+        for _ in range(_REFILLS):
+            if others is None or self._bound == 0:
+                return
+            fill = fills[0].copy()
+            fill[others.missing] = others.improve(self.test, self.worst)[others.missing]
+            if _is_among(fill, fills):
+                return
+            fills.append(fill)
+            yield from self._under([fill])
+
+    def _under(self, fills: list[FloatArray]) -> Iterator[float]:
+        """Search with the missing outcomes held at each of these fills."""
+        adjustment, margins = self.test.adjustment, self.margins_at_zero(fills)
         if margins.min() <= 0:
-            self.worst = fills[margins.argmin()]
-            yield 0.0
+            self._bound, self.worst = 0.0, fills[margins.argmin()]
+            yield self._bound
             return
         for fill, at_zero in zip(fills, margins, strict=True):
             others = self.patterns(fill)
             if (first := next(others, None)) is None:
-                yield 0.0
+                self._bound = 0.0
+                yield self._bound
                 return
             if self._bound == math.inf:
                 self._start(first, at_zero)
@@ -185,3 +207,7 @@ class WorstCaseSearch:
         accepted = min(amount for amount, value in seen.items() if value <= 0)
         self._rejected = float(max(amount for amount in seen if amount < accepted))
         self._bound, self.worst = self._rejected + self._whole, path.theta(accepted)
+
+
+def _is_among(fill: FloatArray, fills: list[FloatArray]) -> bool:
+    return any(np.array_equal(fill, other) for other in fills)

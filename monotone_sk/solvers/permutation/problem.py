@@ -9,6 +9,7 @@ import numpy as np
 from ..._typing import BoolArray, FloatArray
 from ...design import Assignment
 from ...inputs.covariates import Covariates
+from .fills import FillSearch
 from .residuals import Sample
 
 
@@ -39,6 +40,7 @@ class SearchSpace:
     """The outcomes, with each of the unfavourable ways to fill in the missing ones."""
     rooms: list[FloatArray]
     """The most that Y − θ can be; and, if that differs, the most that keeps θ ≥ min Y."""
+    other_fills: FillSearch | None
 
     @classmethod
     def of(cls, problem: PermutationProblem, sample: Sample, weights: FloatArray) -> SearchSpace:
@@ -46,7 +48,7 @@ class SearchSpace:
         floor = np.broadcast_to(problem.floor, len(problem.outcomes))[sample.units]
         # This much outweighs all other units together, so it can stand for any lower floor.
         room = np.minimum(outcomes - floor, 4 * len(outcomes) * np.ptp(outcomes))
-        fills, known = [outcomes], outcomes
+        fills, known, missing = [outcomes], outcomes, np.zeros(0, dtype=bool)
         if problem.missing is not None and (missing := problem.missing[sample.units]).any():
             by_arm, by_weight = missing & sample.treated, missing & (weights >= 0)
             lows = [by_arm] if np.array_equal(by_arm, by_weight) else [by_arm, by_weight]
@@ -55,4 +57,7 @@ class SearchSpace:
         origin = float(known.min()) if known.size else 0.0
         cut = np.clip(outcomes - origin, 0, room)
         rooms = [room] if np.array_equal(cut, room) else [room, cut]
-        return cls(origin, [fill - origin for fill in fills], rooms)
+        others = None
+        if missing.any():
+            others = FillSearch(sample, weights, missing, floor - origin, outcomes - origin)
+        return cls(origin, [fill - origin for fill in fills], rooms, others)
