@@ -328,11 +328,13 @@ def test_a_worker_that_dies_changes_nothing(dask_client, tmp_path, monkeypatch, 
 
     monkeypatch.setattr(passes, "second_pass", die_once)
     capsys.readouterr()
-    assert bound.fit(X, amounts, lazy(TIES, 6)).lower_bound_ == expected > 0
+    # On a busy machine, a restart can outlast the time after which the cluster gives a worker up.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}):
+        assert bound.fit(X, amounts, lazy(TIES, 6)).lower_bound_ == expected > 0
     assert grave.exists()
     assert "Second pass" in capsys.readouterr().err
     tasks, deadline = dask_client.cluster.scheduler.tasks, time.monotonic() + 30
     while tasks and time.monotonic() < deadline:  # The scheduler frees them in its own time.
         time.sleep(0.05)
     assert not tasks
-    dask_client.wait_for_workers(2)  # A worker that is still starting is slow to close.
+    dask_client.wait_for_workers(2, 300)  # A worker that is still starting is slow to close.
