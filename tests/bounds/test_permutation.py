@@ -94,6 +94,34 @@ def test_with_amounts_it_is_near_least_squares_and_needs_no_cap(question):
     assert bound.worst_case_.sum() == pytest.approx(bound.counterfactual_bound_)
 
 
+def sampled(design, stratum, factor):
+    """The oracle's form of a design with too many assignments to list."""
+    rng, n = np.random.default_rng(1), len(stratum)
+    rows = np.array([design.draw(rng) for _ in range(1500)], dtype=bool)
+    return SmallDesign(rows, np.full(1500, 1 / 1500), np.arange(n), stratum, np.full(n, factor), {})
+
+
+def test_the_search_follows_the_gradient_in_pairs_with_heavy_tailed_covariates():
+    rng, pair = np.random.default_rng(5), np.arange(150) // 2
+    design, z = Design(150, n_treated=0.5, strata=pair), rng.normal(size=(150, 5)) ** 3
+    X = design.draw(0)
+    Y = rng.lognormal(0, 0.2, 150) + np.abs(z[:, 0] + 3) + 3 * X
+    bound = PermutationBound(n_resamples=1999).fit(X, Y, covariates=z, design=design)
+    assert oracle.p_values(sampled(design, pair, 2), X, bound.worst_case_, 0.05, z) > 0.03
+    assert 0 < bound.lower_bound_ < 180  # The patterns alone stop at 198.
+
+
+def test_one_hidden_outcome_is_sought_where_treatment_was_likely_but_not_nearly_sure():
+    rng, chances = np.random.default_rng(3), np.resize([0.1, 0.5, 0.9, 0.99], 80)
+    X = rng.random(80) < chances
+    Y = rng.random(80) + 4 * ~X
+    bound = PermutationBound(effect="decrease", n_resamples=1999).fit(X, Y, probabilities=chances)
+    design = sampled(Design(80, probabilities=chances), np.zeros(80, dtype=int), 1)
+    hidden = Y + 17 * np.eye(80)[X & (chances == 0.9)]
+    assert oracle.p_values(design, X, -hidden, 0.05).max() > 0.05
+    assert 0 < bound.lower_bound_ <= 17
+
+
 def test_a_cap_is_used():
     X = np.arange(16) < 8
     Y = np.array([0, 1, 0, 0, 2, 0, 1, 0, 4, 4, 3, 4, 4, 2, 4, 4])

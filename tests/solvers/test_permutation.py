@@ -65,7 +65,7 @@ def test_every_pattern_takes_its_amount_and_stays_in_range(design, whole):
     Y = Y + (2.0 if whole else 2 + rng.random(len(Y)))
     read = read_experiment(X, Y, covariates=z**3, binary=False, **design.declared)
     adjustment = Adjustment(Sample(read.design, None), read.covariates)
-    paths = list(patterns(adjustment, adjustment.weights(), Y, [Y, Y - Y.min()], whole))
+    paths = list(patterns(adjustment, adjustment.weights(), Y, [Y, Y - Y.min()], whole, 0.05))
     assert len(paths) >= 18
     for path in paths:
         for amount in range(1, int(path.donors.total) + 1):

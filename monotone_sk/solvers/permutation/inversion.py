@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._typing import FloatArray
+from .descent import MOST_UNITS, descend
 from .estimate import estimate_from, point_estimate
 from .fisher import FisherTest
 from .local_search import MOST_SITES, LocalSearch
@@ -101,7 +102,8 @@ class WorstCaseSearch:
         return self.test.margins(self.test.adjustment.residuals(thetas))
 
     def patterns(self, fill: FloatArray) -> Iterator[Pattern]:
-        return patterns(self.test.adjustment, self._weights, fill, self.space.rooms, self._whole)
+        test, rooms = self.test, self.space.rooms
+        return patterns(test.adjustment, self._weights, fill, rooms, self._whole, test.alpha)
 
     def stages(self) -> Iterator[float]:
         """The bound after each stage. It only falls, and the last is the result."""
@@ -141,6 +143,9 @@ class WorstCaseSearch:
                 for room in self.space.rooms:
                     self._exchange(fill, room, paths, at_zero)
                     yield self._bound
+            if len(fill) <= MOST_UNITS:
+                self._descend(fill, at_zero)
+                yield self._bound
 
     def _start(self, path: Pattern, at_zero: float) -> None:
         """Go out along one pattern from the estimate, until θ is accepted or the path ends."""
@@ -190,6 +195,15 @@ class WorstCaseSearch:
                 starts = [better]
                 self._lower(starts, at_zero)
             if self._bound == before:
+                return
+
+    def _descend(self, fill: FloatArray, at_zero: float) -> None:
+        """Follow the gradient from the least favourable θ so far, while that lowers the bound."""
+        for _ in range(_RESTARTS):
+            before = self._bound
+            if path := descend(self.test, fill, self.space.rooms[0], self._whole, self.worst):
+                self._lower([path], at_zero)
+            if self._bound >= before * (1 - _LEAST_GAIN):
                 return
 
     def _refine(self, path: Pattern, low: tuple[float, float], high: tuple[float, float]) -> None:

@@ -117,6 +117,7 @@ def patterns(
     outcomes: FloatArray,
     rooms: list[FloatArray],
     whole: bool,
+    alpha: float,
 ) -> Iterator[Pattern]:
     """Every pattern under each of the ``rooms``. The first is the even one, under the first."""
     sample = adjustment.sample
@@ -137,6 +138,10 @@ def patterns(
         if key.size and np.ptp(key) > 1e-9 * np.abs(key).max():
             order = _by(key)
             orders += [order, order[::-1]]
+    # One very low θ is accepted only where the chance of being untreated is above α.
+    chance = sample.chance[of_donors]
+    if (sure := chance >= 1 - alpha).any() and not sure.all():
+        orders.append(_by(np.where(sure, 0, -chance)))
     # A covariate can give an untreated unit a positive weight. Lowering it then removes evidence.
     helpful = np.flatnonzero(free & (weights > 0))
     if sample.treated[helpful].all():

@@ -79,11 +79,13 @@ class Adjustment:
         left = self._less_fit(theta, theta, self._blocks)
         return left - left.mean()
 
-    def weights(self) -> FloatArray:
-        """Each unit's coefficient in the straight statistic, Σ r(X − p)/(1 − p)."""
+    def weights(self, factors: FloatArray | None = None) -> FloatArray:
+        """Each unit's coefficient in Σ r·factor, or in the straight Σ r(X − p)/(1 − p)."""
         sample = self.sample
-        plain = sample.to_units((sample.assigned - sample.chance) / (1 - sample.chance))
-        plain -= plain.mean()
+        if factors is None:
+            factors = (sample.assigned - sample.chance) / (1 - sample.chance)
+        plain = sample.to_units(factors)
+        plain = plain - plain.mean()
         if not self._blocks:
             return plain
         slopes = self._slopes([plain @ block for block in self._blocks])

@@ -23,7 +23,7 @@ class Scorer:
             factor = factor[sample.clusters]
         self._weight = factor * sample.chance / (1 - sample.chance)
         self._l1 = np.sqrt(2 * np.pi / self._weight.sum())
-        self._chance, self._factor = _shared(sample.chance), _shared(factor)
+        self._chance, self.factor = _shared(sample.chance), _shared(factor)
         self._cap = np.log((1 + self._chance) / (2 * self._chance))
         self._odds = self._chance / (1 - self._chance)
         self._negligible = negligible
@@ -34,13 +34,18 @@ class Scorer:
         scale = self._l1 * (work @ self._weight)
         scale = np.maximum(scale, np.sqrt(2 * (np.square(work, out=work) @ self._weight)))
         scale = np.where(scale > self._negligible, scale, np.inf)[..., None]
-        tilt = np.multiply(residuals, z * self._factor / scale, order="C")
+        tilt = np.multiply(residuals, z * self.factor / scale, order="C")
         np.minimum(tilt, self._cap, out=tilt)
         # log((1 − p·exp(u))/(1 − p)), in a form that keeps its precision where u is small.
         np.multiply(np.expm1(tilt, out=work), -self._odds, out=work)
         tilt -= np.log1p(work, out=work)
-        tilt /= self._factor
+        tilt /= self.factor
         return tilt
+
+    def slopes(self, scores: FloatArray) -> FloatArray:
+        """The derivative of each score in its residual, up to a factor, at a fixed scale."""
+        slopes = 1 + self._odds * np.exp(self.factor * scores)
+        return slopes * (slopes * (1 - self._chance) < 2 - 1e-9)  # At the cap, that product is 2.
 
 
 def _shared(values: FloatArray) -> FloatArray:
