@@ -59,7 +59,7 @@ class TurnSums:
         """κλ²/2. As G ≤ L, |u| ≤ λL·max(k, 1 − k); and for s > t, h(sL)/h(tL) rises with L."""
         reached = _growth(rate * max(k, 1 - k) * self.largest_load)
         allowed = _growth(min(self.usual_rate * self.largest_load, 700))
-        return float(rate**2 / 2 * max(reached / allowed, 1) * (1 + 1e-9))
+        return float(rate**2 / 2 * np.maximum(reached / allowed, 1) * (1 + 1e-9))
 
     def hub_ends(self, k: float, rate: float) -> FloatArray:
         """Each hub's ψ where Kθ is 0, and where it is G."""
