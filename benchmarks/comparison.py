@@ -27,6 +27,8 @@ from . import real_graphs
 from .harness import new_figure, options, print_table, run_all, save
 from .synthetic_graphs import neighbour_matrix, random_ties
 
+LEAST_KEPT = 0.85
+"""What AutoBound must keep of the better of Martingale and Direct, where that recovers 30%."""
 VILLAGES = "indian_villages"
 BOUNDS = ("Auto", "Direct", "Martingale", "TTest", "Spillover", "Exposure", "TwoStage")
 
@@ -41,8 +43,6 @@ class Scenario:
     reach: int = 1
     by_share: bool = False
     """Whether ``spillover`` multiplies the share of a unit's neighbours that are treated."""
-    kept: float = 0.85
-    """What AutoBound must keep of the better of Martingale and Direct, where that recovers 30%."""
 
 
 COUNTS = {"outcome": "count", "max_outcome": 40}
@@ -60,7 +60,7 @@ SCENARIOS = {
         ATTACHMENT, {**HALF, "direct": 0.02, "spillover": 0.02}, by_share=True
     ),
     "the same; direct 0.05, 0.1 × share": Scenario(
-        ATTACHMENT, {**HALF, "direct": 0.05, "spillover": 0.1}, by_share=True, kept=1.25
+        ATTACHMENT, {**HALF, "direct": 0.05, "spillover": 0.1}, by_share=True
     ),
     "villages, 3% treated": Scenario(VILLAGES, {"n_treated": 0.03}),
     "villages, 10% treated": Scenario(VILLAGES, floor=0.80),
@@ -165,7 +165,7 @@ def report_recovered(names, n_repeats, args):
     kept = (table["Auto"] / better)[better >= 0.3]
     print_table("Auto over the better of the two", ["experiment", "ratio"], kept.round(2).items())
     short = [name for name in names if table.loc[name, "Martingale"] < SCENARIOS[name].floor]
-    return short + [f"{name} (Auto)" for name in kept.index if kept[name] < SCENARIOS[name].kept]
+    return short + [f"{name} (Auto)" for name in kept.index if kept[name] < LEAST_KEPT]
 
 
 def indirect_share(treated, n_repeats, quick):

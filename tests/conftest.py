@@ -1,6 +1,12 @@
 """Fixtures that several test modules share."""
 
+import os
+
 import pytest
+
+# The tests run on several workers, whose BLAS threads would only compete for the same cores.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
 
 
 @pytest.fixture

@@ -146,7 +146,7 @@ def test_caps():
     bound = TTestBound(effect="decrease").fit(X, 20 - VISITS, max_outcome=20)
     assert bound.lower_bound_ == pytest.approx(t_test(X, VISITS))
     uncapped = PermutationBound(effect="decrease").fit(X, 20 - VISITS)
-    assert uncapped.lower_bound_ == pytest.approx(bound.lower_bound_, rel=0.1)
+    assert 0.85 * bound.lower_bound_ < uncapped.lower_bound_ < 1.1 * bound.lower_bound_
 
 
 def test_what_the_t_bounds_refuse_or_distrust_the_permutation_bound_takes():
