@@ -85,8 +85,8 @@ class Footprint:
         # The ceiling itself is met by any large C, and rounding may put it a hair too low.
         if effect > most * (1 + 1e-9):
             raise ValueError(
-                f"effect_per_treatment={effect:g} cannot be reached: even if an active treatment "
-                f"converted every unit within d_max_h={self.d_max:g}, each treatment would "
+                f"effect_per_treatment={float(effect):g} cannot be reached: even if an active "
+                f"treatment converted every unit within d_max_h={float(self.d_max):g}, each would "
                 f"{verb} {most:.6g} outcomes on average. Ask for less, raise d_max_h or active, "
                 "treat fewer units, or pass C instead."
             )

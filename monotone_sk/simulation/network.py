@@ -197,9 +197,10 @@ def _count_neighbours(
     near = network.neighbourhoods(d_max, max_memory_gb=max_memory_gb)
     if d_max and len(near.indices) == network.n_units:
         warnings.warn(
-            f"d_max={d_max:g} reaches no neighbour of any unit, so nothing spills over. Check its "
-            "units: hops for a graph, the coordinates' own units for points, and kilometres for "
-            "latitude and longitude. Pass spillover=0 for an effect on the treated alone.",
+            f"d_max={float(d_max):g} reaches no neighbour of any unit, so nothing spills over. "
+            "Check its units: hops for a graph, the coordinates' own units for points, and "
+            "kilometres for latitude and longitude. Pass spillover=0 for an effect on the treated "
+            "alone.",
             BoundWarning,
             stacklevel=3,
         )

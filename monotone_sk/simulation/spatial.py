@@ -159,7 +159,7 @@ def make_spatial_experiment(
     check_memory(
         n_units * unit_bytes + reached * _BYTES_PER_REACHED_CELL,
         max_memory_gb,
-        what=f"A grid of {side:,} × {side:,} units with d_max_h={d_max_h:g}",
+        what=f"A grid of {side:,} × {side:,} units with d_max_h={float(d_max_h):g}",
         advice="Lower side (the grid has side² units) or d_max_h",
     )
     scheme, design = read_randomization(n_units, design, n_treated, 50, per_unit)

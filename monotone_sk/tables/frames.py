@@ -5,24 +5,32 @@ from __future__ import annotations
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import numpy as np
 from narwhals import dependencies
 
 from .cells import is_instance, unwrapped
 
+_PLAIN = np.ndarray, list, tuple, type(None)
+"""Asking narwhals about these would be a good part of a small fit."""
+
 
 def is_frame(table: Any) -> bool:
     """Whether this is a table with named columns, held in memory."""
+    if isinstance(table, _PLAIN):
+        return False
     return dependencies.is_into_dataframe(table) or is_instance(table, "pyarrow", "RecordBatch")
 
 
 def is_pandas(table: Any) -> bool:
     """Whether this is a frame or a column that has an index."""
+    if isinstance(table, _PLAIN):
+        return False
     return dependencies.is_pandas_like_dataframe(table) or dependencies.is_pandas_like_series(table)
 
 
 def refuse_lazy(table: Any, name: str) -> None:
     """Refuse a query that has not been run: two runs of it may order the rows differently."""
-    if is_frame(table) or isinstance(table, list | tuple):
+    if isinstance(table, _PLAIN) or is_frame(table):
         return
     # narwhals is dropping its own support for Dask, and warns when it meets such a table.
     in_dask = is_instance(table, "dask.dataframe", "DataFrame")
