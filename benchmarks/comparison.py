@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -81,7 +81,6 @@ SCENARIOS = {
 }
 
 
-@cache
 def graph(name, quick):
     if name == ATTACHMENT and not quick:
         return Network.from_networkx(nx.barabasi_albert_graph(10**5, 5, seed=0))
