@@ -64,7 +64,7 @@ def test_a_subgroup_made_from_amounts():
 @pytest.mark.parametrize("binary", [True, False])
 @pytest.mark.parametrize("outside", [np.nan, None, 99, -9, np.inf, 0.5, VISITS + 2])
 def test_outcomes_outside_do_not_matter(outside, binary):
-    given, cap = Y.where(EAST, outside), np.where(EAST, 1, np.nan)
+    given, cap = Y.astype(float).where(EAST, outside), np.where(EAST, 1, np.nan)
     experiment = read(EAST, given, binary=binary, max_outcome=cap)
     assert np.array_equal(experiment.outcomes, Y * EAST)
     assert experiment.missing is None

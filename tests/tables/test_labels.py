@@ -50,8 +50,13 @@ def test_each_distinct_row_of_a_table_is_a_label(table):
         factorize("strata", table({"a": ["x", None], "b": [1, 2]}))
 
 
+def to_arrow(frame):
+    """Through Arrow's C interface, which gives string views, where polars is new enough."""
+    return pa.table(frame) if hasattr(frame, "__arrow_c_stream__") else frame.to_arrow()
+
+
 def through_arrow(labels):
-    return pa.table(pl.DataFrame({"a": pl.Series(labels, dtype=pl.Categorical)}))["a"]
+    return to_arrow(pl.DataFrame({"a": pl.Series(labels, dtype=pl.Categorical)}))["a"]
 
 
 TEXT_CONTAINERS = CONTAINERS | {

@@ -11,6 +11,7 @@ from sklearn.model_selection import GridSearchCV
 from monotone_sk import BoundSearch, Network, WholeExperiment
 from monotone_sk.network import as_network
 
+from ...tables.test_labels import to_arrow
 from ..oracle import dense, floyd_warshall, haversine
 from .street import (
     NAMES,
@@ -248,8 +249,8 @@ def test_the_keys_of_a_multigraph_are_never_lengths():
 @pytest.mark.parametrize("kind", [pl.Categorical, pl.Enum(NAMES.tolist()), pl.String], ids=type)
 def test_polars_text_through_arrow(kind):
     ends = {"source": NAMES[:-1].tolist(), "target": NAMES[1:].tolist()}
-    table = pa.table(pl.DataFrame(ends | {"note": ends["source"]}).cast(kind))
-    ids = pa.table(pl.DataFrame({"id": NAMES.tolist()}).cast(kind))["id"]
+    table = to_arrow(pl.DataFrame(ends | {"note": ends["source"]}).cast(kind))
+    ids = to_arrow(pl.DataFrame({"id": NAMES.tolist()}).cast(kind))["id"]
     assert_right(table, NAMES)
     assert_right(Network.from_edges(table.to_batches()[0], nodes=ids))
     pairs = table.select(["source", "target"])
