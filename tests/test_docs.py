@@ -90,7 +90,8 @@ def test_every_parameter_is_in_its_docstring(public):
     methods = {
         key: method
         for key, method in inspect.getmembers(public, inspect.isroutine)
-        if not re.match(r"_|set_\w+_request", key)
+        if callable(method)
+        and not re.match(r"_|set_\w+_request", key)
         and (getattr(method, "__module__", None) or "").startswith("monotone_sk")
     }
     for key, method in methods.items():
