@@ -52,11 +52,6 @@ def test_examples_print_what_the_page_shows(page):
         pytest.importorskip("matplotlib.pyplot").close("all")
 
 
-def _has_new_communities():
-    """networkx 3.7 changed the communities that a seed gives."""
-    return tuple(map(int, re.findall(r"\d+", version("networkx"))[:2])) >= (3, 7)
-
-
 @pytest.mark.parametrize("page", [*pages.PAGES, pages.ROOT / "CONTRIBUTING.md"], ids=name)
 def test_links_lead_somewhere(page):
     for target in pages.links(page):
