@@ -6,6 +6,7 @@ import pickle
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
@@ -13,7 +14,9 @@ from threading import Lock
 from typing import Any
 
 import dask
+import dask.threaded
 from dask.delayed import Delayed, delayed
+from dask.system import CPU_COUNT
 from tqdm.dask import TqdmCallback
 
 from .tables.cells import is_instance
@@ -25,8 +28,8 @@ _SETTINGS_LOCK = Lock()
 class Runner:
     """Dask's local scheduler. It spills nothing, so what is too large goes to ``scratch``."""
 
-    def __init__(self, progress: bool, scratch: str | None) -> None:
-        self.progress, self.scratch = progress, scratch
+    def __init__(self, progress: bool, scratch: str | None, **options: Any) -> None:
+        self.progress, self.scratch, self._options = progress, scratch, options
 
     @contextmanager
     def planning(self) -> Iterator[None]:
@@ -48,7 +51,7 @@ class Runner:
     def keep(self, tasks: Sequence[Delayed], name: str | None = None) -> list[Delayed]:
         """Run the tasks, and hold their results for later ones. ``name`` labels a progress bar."""
         with TqdmCallback(desc=name) if self.progress and name else nullcontext():
-            return list(dask.persist(*tasks))
+            return list(dask.persist(*tasks, **self._options))
 
     def store(self, tasks: Sequence[Delayed], name: str) -> list[Delayed]:
         """`keep`, for results that may not fit in memory together."""
@@ -59,7 +62,8 @@ class Runner:
 
     def compute(self, tasks: Sequence[Delayed], name: str | None = None) -> list[Any]:
         """The results of the tasks."""
-        return list(dask.compute(*(self.keep(tasks, name) if self.progress and name else tasks)))
+        tasks = self.keep(tasks, name) if self.progress and name else tasks
+        return list(dask.compute(*tasks, **self._options))
 
 
 class ClusterRunner(Runner):
@@ -91,15 +95,21 @@ class ClusterRunner(Runner):
 @contextmanager
 def running(progress: bool) -> Iterator[Runner]:
     """A runner whose files and results are freed at the end, even after an error."""
-    client = getattr(dask.base.get_scheduler(), "__self__", None)
-    if is_instance(client, "distributed", "Client"):
-        with ExitStack() as cleanup:
+    scheduler = dask.base.get_scheduler() or dask.threaded.get
+    with ExitStack() as cleanup:
+        if is_instance(getattr(scheduler, "__self__", None), "distributed", "Client"):
             yield ClusterRunner(progress, cleanup)
-        return
-    with _SETTINGS_LOCK:
-        parent = dask.config.get("temporary_directory", None)
-    with TemporaryDirectory(prefix="monotone_sk-", dir=parent) as scratch:
-        yield Runner(progress, scratch)
+            return
+        with _SETTINGS_LOCK:
+            parent = dask.config.get("temporary_directory", None)
+        # Dask raises a task's error while the others still write to the folder. We wait for
+        # threads of our own; with the user's, a file left behind must not hide that error.
+        folder = TemporaryDirectory(prefix="monotone_sk-", dir=parent, ignore_cleanup_errors=True)
+        scratch, options = cleanup.enter_context(folder), {}
+        if scheduler is dask.threaded.get and not dask.config.get("pool", None):
+            n_threads = dask.config.get("num_workers", None) or CPU_COUNT
+            options["pool"] = cleanup.enter_context(ThreadPoolExecutor(n_threads))
+        yield Runner(progress, scratch, **options)
 
 
 def _save(value: Any, path: str) -> None:
