@@ -2,6 +2,7 @@
 
 inversion: on small problems, compare it with the inversion over every whole θ.
 adversary: over every assignment of small designs, pick the response that makes it wrong, if any.
+losses: an adversary sees the assignment, and picks up to three outcomes to lose.
 settings: draw many assignments in each setting, and more where the error rate is near 5%. Each has
 its own seed and, unless the experiment is large, 499 resamples. The script fails if a rate passes
 5% by three standard errors.
@@ -9,13 +10,16 @@ its own seed and, unless the experiment is large, 499 resamples. The script fail
 
 import sys
 from dataclasses import replace
+from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
-from monotone_sk import PermutationBound
+from monotone_sk import Design, PermutationBound
 from monotone_sk.bounds import direction_of, read_for, view_for
 from monotone_sk.bounds.permutation import problem_of
+from monotone_sk.solvers.permutation import enumeration
 from monotone_sk.solvers.permutation.inversion import WorstCaseSearch
 from monotone_sk.solvers.permutation.reference import choose_reference
 from monotone_sk.solvers.permutation.residuals import Sample
@@ -23,6 +27,7 @@ from tests.oracles.permutation import (
     SMALL_DESIGNS,
     SmallDesign,
     least_accepted_effect,
+    rough_trial,
     small_trial,
 )
 
@@ -34,6 +39,12 @@ BATCH = 200
 CLEARLY = 0.05
 """A margin of acceptance, where the statistic has a standard deviation near 1.6."""
 MOST_THETAS = 10**6
+ROUGH = "two heavy-tailed covariates, and missing outcomes"
+LOSS_DESIGNS = {
+    "complete": lambda unit: {},
+    "pairs": lambda unit: {"strata": unit // 2},
+    "mostly treated": lambda unit: {"n_treated": 0.75},
+}
 TWELVE_UNITS = {
     "complete": SmallDesign.of([12], [6]),
     "mostly treated": SmallDesign.of([12], [9]),
@@ -51,7 +62,7 @@ def exceeds(bound, experiment, truth, seed):
     )
     sample, n_resamples = Sample(problem.design, problem.counted), bound.n_resamples
     reference = choose_reference(sample, n_resamples, np.random.SeedSequence(seed), 4)
-    search = WorstCaseSearch(problem, sample, reference, bound.alpha, n_resamples)
+    search = WorstCaseSearch(problem, sample, reference, bound.alpha)
     if truth == 0:
         return search.margins_at_zero().min() > 0
     # The search starts along the even pattern, so it finds any amount that this clearly accepts.
@@ -70,24 +81,38 @@ def redrawn(experiment, X, Y, missing=None):
     return replace(experiment, treated=X, outcomes=Y, design=design, missing=missing)
 
 
-def against_inversion(name, adjusted, n_problems):
-    design, rng, pairs = SMALL_DESIGNS[name], np.random.default_rng(1), []
-    while len(pairs) < n_problems:
-        (X, Y, z), alpha = small_trial(design, rng), rng.choice([0.05, 0.1, 0.2])
+def small_problem(design, kind, rng):
+    """X, Y with its cap where it is lost, the covariates, whose outcome is lost, and the cap."""
+    if kind == ROUGH:
+        return rough_trial(design, rng)
+    X, Y, z = small_trial(design, rng)
+    return X, Y, z if kind == "a covariate" else None, False, None
+
+
+def against_inversion(name, kind, n_problems):
+    design, rng, triples = SMALL_DESIGNS[name], np.random.default_rng(1), []
+    while len(triples) < n_problems:
+        (X, Y, z, lost, cap), alpha = small_problem(design, kind, rng), rng.choice([0.05, 0.1, 0.2])
         if np.prod(Y + 1.0) <= MOST_THETAS:
-            z = z if adjusted else None
-            bound = PermutationBound(alpha=alpha).fit(X, Y, covariates=z, **design.declared)
-            pairs.append((bound.lower_bound_, least_accepted_effect(design, X, Y, alpha, z)))
-    found, exact = np.transpose(pairs)
-    excess = found - exact
-    counts = [(exact > 0).sum(), (excess > 0).sum(), excess.max(), (excess < 0).sum()]
-    return [name, "one" if adjusted else "none", n_problems, *map(int, counts)]
+            bound = PermutationBound(alpha=alpha, missing="worst" if cap else "raise")
+            data = {"covariates": z, "max_outcome": cap} | design.declared
+            found = bound.fit(X, np.where(lost, np.nan, Y), **data).lower_bound_
+            with patch.object(enumeration, "MOST_CELLS", 0):
+                searched = bound.fit(X, np.where(lost, np.nan, Y), **data).lower_bound_
+            triples.append((found, searched, least_accepted_effect(design, X, Y, alpha, z, lost)))
+    found, searched, exact = np.transpose(triples)
+    counts = [(exact > 0).sum(), (found < exact).sum()]
+    for excess in found - exact, searched - exact:
+        counts += [(excess > 0).sum(), excess.max()]
+    return [name, kind, n_problems, *map(int, counts)]
 
 
 def inversion(args):
-    n_problems = 4 if args.quick else 200
-    tasks = [(name, adjusted, n_problems) for name in SMALL_DESIGNS for adjusted in (False, True)]
-    header = ["design", "covariates", "problems", "positive", "higher", "by at most", "lower"]
+    n_problems = 3 if args.quick else 200
+    kinds = "no covariate", "a covariate", ROUGH
+    tasks = [(name, kind, n_problems) for name in SMALL_DESIGNS for kind in kinds]
+    header = ["design", "data", "problems", "positive", "lower", "higher", "by at most"]
+    header += ["higher with no enumeration", "by at most"]
     rows = run_all(against_inversion, tasks, "inversion", args.jobs)
     print_table("The search, against the inversion over every θ", header, rows)
     return []
@@ -145,6 +170,40 @@ def adversary(args):
     ]
 
 
+def loss_rate(name, n, has_effect, n_replicates):
+    """How often one of 12 choices of up to three outcomes to lose makes the bound wrong."""
+    rng, unit = np.random.default_rng(4), np.arange(n)
+    design = Design(n, **{"n_treated": 0.5} | LOSS_DESIGNS[name](unit))
+    z, theta = rng.standard_t(2, (n, 2)), rng.beta(0.3, 0.5, n)
+    bound = PermutationBound(missing="worst", n_resamples=499)
+    experiment = read_for(
+        bound, design.draw(rng), theta, covariates=z, max_outcome=1, design=design
+    )
+    outliers, wrong = np.argsort(-np.square(z).sum(axis=1))[:6], 0
+    for _ in range(n_replicates):
+        X, seed = design.draw(rng), rng.integers(2**63)
+        effect = has_effect * X * (1 - theta) / 2
+        losses = [np.isin(unit, rng.choice(outliers, size)) for size in (1, 2, 3) * 4]
+        wrong += any(
+            exceeds(bound, redrawn(experiment, X, theta + effect, lost), effect @ ~lost, seed)
+            for lost in losses
+        )
+    return wrong / n_replicates
+
+
+def losses(args):
+    n_replicates = 2 if args.quick else 1000
+    tasks = list(product(LOSS_DESIGNS, (20, 60), (False, True), [n_replicates]))
+    rates = run_all(loss_rate, tasks, "losses", args.jobs)
+    print_table(
+        f"How often an adversary who picks what is missing wins, in {n_replicates:,} replicates",
+        ["design", "units", "effect", "wrong"],
+        [[*task[:3], f"{rate:.1%}"] for task, rate in zip(tasks, rates, strict=True)],
+    )
+    most = ALPHA + 3 * np.sqrt(ALPHA * (1 - ALPHA) / n_replicates)
+    return [f"losses: {task}" for task, rate in zip(tasks, rates, strict=True) if rate > most]
+
+
 def error_rate(case, batch, most):
     rng = np.random.default_rng(list(f"{case.family}{case.name}".encode()))
     n_resamples = 499 if len(case.theta) < 10**4 else 3999
@@ -183,7 +242,7 @@ def settings(args):
     return list(table["name"][table["excess"] > (5 if args.quick else 3)])
 
 
-PARTS = {"inversion": inversion, "adversary": adversary, "settings": settings}
+PARTS = {"inversion": inversion, "adversary": adversary, "losses": losses, "settings": settings}
 
 
 def main():

@@ -201,7 +201,28 @@ def large(rng, n=30_000):
             yield Case("large", label, theta, effect, design.draw, {"design": design})
 
 
+def hard_for_the_search(rng, n=30_000):
+    """Where the patterns alone, or a plain normal tail, would claim too much."""
+    pairs, z = (
+        Design(150, n_treated=0.5, strata=np.arange(150) // 2),
+        rng.normal(size=(150, 5)) ** 3,
+    )
+    theta, family = rng.lognormal(0, 0.2, 150) + np.abs(z[:, 0] + 3), "hard for the search"
+    yield from under(family, "pairs; heavy-tailed covariates", theta, pairs, rng, covariates=z)
+    chances, theta = np.resize([0.1, 0.5, 0.9, 0.99], 80), 4 + rng.random(80)
+    theta[2] += 17
+    given = {"parameters": {"effect": "decrease"}, "only": slice(2, None, 2)}
+    name = "one large outcome, likely to be treated"
+    yield from under(family, name, theta, Design(80, probabilities=chances), rng, **given)
+    unit = np.arange(n)
+    z = (unit[:, None] // 50 == np.arange(5)) * (-1.0) ** unit[:, None]
+    design, weighty = Design(n, n_treated=0.9, balance=z), np.abs(z).sum(axis=1)
+    name = "balanced with unequal arms; the outcome is 1 where the balance weighs"
+    yield from under(family, name, weighty, design, rng, only=slice(1))
+
+
 def every_case():
     yield from of_the_t_audit()
-    for family in hard_outcomes, hard_covariates, adversarial_missingness, constrained, large:
+    families = hard_outcomes, hard_covariates, adversarial_missingness, constrained, large
+    for family in *families, hard_for_the_search:
         yield from family(np.random.default_rng(list(family.__name__.encode())))

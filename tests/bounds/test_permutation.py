@@ -13,6 +13,7 @@ from monotone_sk import (
     TooLargeError,
     TTestBound,
 )
+from monotone_sk.solvers.permutation import enumeration
 from tests import datasets
 from tests.oracles import permutation as oracle
 from tests.oracles.permutation import SMALL_DESIGNS, SmallDesign
@@ -37,7 +38,8 @@ def trial(n=300, seed=0):
 
 @every_design
 @pytest.mark.parametrize("adjusted", [False, True])
-def test_it_is_the_inversion_over_every_theta(design, adjusted):
+def test_the_search_alone_is_the_inversion_over_every_theta(design, adjusted, monkeypatch):
+    monkeypatch.setattr(enumeration, "MOST_CELLS", 0)
     rng, bounds = np.random.default_rng(3), []
     while len(bounds) < 5:
         X, Y, z = oracle.small_trial(design, rng)
@@ -224,6 +226,35 @@ def test_a_missing_outcome_is_tried_at_the_end_that_its_weight_does_not_suggest(
     bound = PermutationBound(missing="worst").fit(X, Y, covariates=z, **design.declared)
     assert low < 0.05 < high == pytest.approx(bound.p_value_)
     assert (bound.lower_bound_, bound.worst_case_[10]) == (0, 1)
+
+
+def rough_fit(name, seed, alpha=0.2):
+    """The bound on a trial with missing outcomes, and the inversion over every θ and fill."""
+    design = SMALL_DESIGNS[name]
+    X, Y, z, lost, cap = oracle.rough_trial(design, np.random.default_rng(seed))
+    bound = PermutationBound(alpha=alpha, missing="worst")
+    bound.fit(X, np.where(lost, np.nan, Y), covariates=z, max_outcome=cap, **design.declared)
+    assert oracle.p_values(design, X, bound.worst_case_, alpha, z) > alpha
+    assert (Y - bound.worst_case_)[~lost].sum() == bound.lower_bound_
+    return bound.lower_bound_, oracle.least_accepted_effect(design, X, Y, alpha, z, lost)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [("complete", 219), ("complete", 519), ("mostly treated", 287)]
+)
+def test_missing_outcomes_are_refilled_at_no_effect_and_below_the_bound(name, seed, monkeypatch):
+    monkeypatch.setattr(enumeration, "MOST_CELLS", 0)
+    found, exact = rough_fit(name, seed)
+    assert found == exact
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [("clusters", 116), ("pairs", 123), ("Bernoulli", 322), ("pairs", 793)]
+)
+def test_enumeration_finds_what_the_search_misses(name, seed, monkeypatch):
+    found, exact = rough_fit(name, seed)
+    monkeypatch.setattr(enumeration, "MOST_CELLS", 0)
+    assert found == exact < rough_fit(name, seed)[0]
 
 
 def test_missing_amounts_need_a_cap():

@@ -68,10 +68,10 @@ def p_values(design, X, thetas, alpha, covariates=None, counted=None):
     return (d @ design.rows.T >= (d @ assigned - slack)[:, None]) @ design.weights
 
 
-def least_accepted_effect(design, X, Y, alpha, covariates=None):
-    """Over every whole θ from 0 to Y, in both arms."""
+def least_accepted_effect(design, X, Y, alpha, covariates=None, lost=False):
+    """Over every whole θ from 0 to Y, in both arms. Y is the cap where an outcome was ``lost``."""
     thetas = np.indices(Y + 1, dtype=np.int8).reshape(len(Y), -1).T
-    effects = Y.sum() - thetas.sum(axis=1)
+    effects = ((Y - thetas) * np.logical_not(lost)).sum(axis=1)
     return next(
         effect
         for effect in range(Y.sum() + 1)
@@ -95,3 +95,12 @@ def small_trial(design, rng):
     X, covariate = design.draw(rng), rng.normal(size=len(design.cluster))
     theta = rng.poisson(rng.uniform(0.1, 0.8) * np.exp(0.5 * covariate)).clip(max=3)
     return X, theta + X * rng.binomial(4, rng.uniform(0.4, 0.9), len(X)), covariate
+
+
+def rough_trial(design, rng):
+    """X, outcomes up to 3, two heavy-tailed covariates, and up to three outcomes to lose."""
+    X, covariates = design.draw(rng), rng.standard_t(2, (len(design.cluster), 2))
+    cap, n = rng.choice([1, 3]), len(X)
+    Y = rng.binomial(cap, np.where(X, rng.uniform(0.7, 1), rng.uniform(0, 0.25)))
+    lost = rng.permutation(n) < rng.integers(4)
+    return X, np.where(lost, cap, Y), covariates, lost, cap

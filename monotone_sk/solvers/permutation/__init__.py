@@ -2,7 +2,8 @@
 
 One θ is tested by its `residuals`, their `scores`, and the design's `reference` distribution, which
 is `resampling` or, in large experiments, a `normal_tail`; `fisher` joins these steps. The
-`inversion` looks for the least favourable θ along `patterns`, and then by `local_search`.
+`inversion` looks for the least favourable θ along `patterns`, then by `local_search` and
+`descent`, with the missing outcomes' `fills`; and in the smallest problems by `enumeration`.
 """
 
 from .estimate import point_estimate

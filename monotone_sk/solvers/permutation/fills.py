@@ -36,10 +36,22 @@ class FillSearch:
         self.missing = units = np.flatnonzero(missing)
         order = np.argsort(np.abs(weights[units]), kind="stable")
         self._units = units = units[order[: min(most, _MOST_DOUBTFUL)]]
+        self._ends = floor[self.missing], outcomes[self.missing]
         known = outcomes if missing.all() else outcomes[~missing]
         typical = np.quantile(known, 0.5, method="lower")
         low, high = floor[units], outcomes[units]
         self._choices = np.array([low, high, np.clip(typical, low, high)])
+
+    def every_whole(self, theta: FloatArray, most: int) -> FloatArray | None:
+        """θ with each choice of whole missing values, unless there are more than ``most``."""
+        low, high = self._ends
+        counts = np.minimum(high - low, most).astype(np.int64) + 1
+        if np.log(counts).sum() > np.log(max(most, 1)):
+            return None
+        strides = np.cumprod(counts) // counts
+        thetas = np.tile(theta, (counts.prod(), 1))
+        thetas[:, self.missing] = low + np.arange(len(thetas))[:, None] // strides % counts
+        return thetas
 
     def improve(self, test: FisherTest, theta: FloatArray) -> FloatArray:
         """θ with its missing values changed, for as long as that lowers the evidence."""

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 from ..._typing import FloatArray
 from .descent import MOST_UNITS, descend
+from .enumeration import least_accepted
 from .estimate import estimate_from, point_estimate
 from .fisher import FisherTest
 from .local_search import MOST_SITES, LocalSearch
@@ -53,7 +54,7 @@ def solve(
     if not sample.treated.size:
         return Solution(0.0, 1.0, np.nan, theta, "enumerated", 1.0)
     reference = choose_reference(sample, n_resamples, seed, max_memory_gb)
-    search = WorstCaseSearch(problem, sample, reference, alpha, n_resamples)
+    search = WorstCaseSearch(problem, sample, reference, alpha)
     bound = min(search.stages())
     # Rounding must neither move an untouched θ, nor take one below its floor.
     theta[sample.units] -= (theta[sample.units] - search.space.origin) - search.worst
@@ -71,25 +72,23 @@ class WorstCaseSearch:
     """Lowers the bound until no pattern, and no exchange, finds an accepted θ below it."""
 
     def __init__(
-        self,
-        problem: PermutationProblem,
-        sample: Sample,
-        reference: Reference,
-        alpha: float,
-        n_resamples: int,
+        self, problem: PermutationProblem, sample: Sample, reference: Reference, alpha: float
     ) -> None:
         adjustment, n = Adjustment(sample, problem.covariates), len(sample.treated)
         self._whole, self._weights = problem.whole, adjustment.weights()
         self.space = SearchSpace.of(problem, sample, self._weights)
-        self.worst = self.space.fills[0]
+        self.worst = self._last_rejected = self.space.fills[0]
         self.estimate = estimate_from(self._weights, sample.treated, self.worst)
         scorer = Scorer(sample, 1e-11 * np.sqrt(n) * np.abs(self.space.fills).max())
-        batch = max(_BATCH_CELLS // max(n, n_resamples), 1) if n < 10**5 else 1
+        batch = max(_BATCH_CELLS // max(n, reference.n_assignments), 1) if n < 10**5 else 1
         self.test = FisherTest(adjustment, scorer, reference, alpha, batch)
         if (others := self.space.other_fills) is not None:
             # The p-value comes from these fills, so they must not move with α.
-            usual = replace(self.test, alpha=max(0.05, 1 / (n_resamples + 1)))
-            for fill in [others.improve(usual, fill) for fill in self.space.fills]:
+            usual = replace(self.test, alpha=max(0.05, 1 / (reference.n_assignments + 1)))
+            found = [others.improve(usual, fill) for fill in self.space.fills]
+            if self._whole and (accepted := least_accepted(usual, self.space, 1)):
+                found.append(accepted[1])
+            for fill in found:
                 if not _is_among(fill, self.space.fills):
                     self.space.fills.append(fill)
         # Along a pattern the evidence nearly always falls. Few clusters are checked more closely.
@@ -107,17 +106,28 @@ class WorstCaseSearch:
 
     def stages(self) -> Iterator[float]:
         """The bound after each stage. It only falls, and the last is the result."""
+        yield from self._searched()
+        if not (self._whole and self._bound):
+            return
+        if found := least_accepted(self.test, self.space, int(self._bound)):
+            self._bound, self.worst = float(found[0]), found[1]
+            yield self._bound
+
+    def _searched(self) -> Iterator[float]:
         fills, others = list(self.space.fills), self.space.other_fills
         yield from self._under(fills)
         for _ in range(_REFILLS):
             if others is None or self._bound == 0:
                 return
-            fill = fills[0].copy()
-            fill[others.missing] = others.improve(self.test, self.worst)[others.missing]
-            if _is_among(fill, fills):
+            n_tried = len(fills)
+            for theta in (fills[0], self._last_rejected, self.worst):
+                fill = fills[0].copy()
+                fill[others.missing] = others.improve(self.test, theta)[others.missing]
+                if not _is_among(fill, fills):
+                    fills.append(fill)
+            if len(fills) == n_tried:
                 return
-            fills.append(fill)
-            yield from self._under([fill])
+            yield from self._under(fills[n_tried:])
 
     def _under(self, fills: list[FloatArray]) -> Iterator[float]:
         """Search with the missing outcomes held at each of these fills."""
@@ -221,6 +231,8 @@ class WorstCaseSearch:
         accepted = min(amount for amount, value in seen.items() if value <= 0)
         self._rejected = float(max(amount for amount in seen if amount < accepted))
         self._bound, self.worst = self._rejected + self._whole, path.theta(accepted)
+        if self.space.other_fills is not None:
+            self._last_rejected = path.theta(self._rejected)
 
 
 def _is_among(fill: FloatArray, fills: list[FloatArray]) -> bool:

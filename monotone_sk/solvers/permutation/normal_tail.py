@@ -38,7 +38,7 @@ class NormalTail:
     method: Method = "normal"
 
     def __init__(self, sample: Sample, n_resamples: int, seed: np.random.SeedSequence) -> None:
-        self._sample, self._n_resamples, self._seed = sample, n_resamples, seed
+        self._sample, self.n_assignments, self._seed = sample, n_resamples, seed
         design = self._design = sample.design
         self._assigned = design.assigned.astype(float)
         if design.probabilities is None:
@@ -100,8 +100,8 @@ class NormalTail:
         centred[large] = 0
         rest = self._moments(centred)
         rng = np.random.default_rng(self._seed)
-        totals = _skewed(rng.normal(size=self._n_resamples), rest)
-        totals += partial_totals(self._design, large, values, rng, self._n_resamples)
+        totals = _skewed(rng.normal(size=self.n_assignments), rest)
+        totals += partial_totals(self._design, large, values, rng, self.n_assignments)
         if self._design.probabilities is not None:
             totals -= values @ self._design.probabilities[large]
         return observed - slack - rest.step, whole, totals

@@ -43,14 +43,16 @@ def choose_reference(
 
     affordable = min(max_memory_gb * 1e9 / (_BYTES_PER_RESAMPLE + 2 * n_clusters), n_resamples)
     if listed := design.every_assignment(int(min(affordable, 2 * MOST_CELLS / n_clusters))):
-        return Resampled(sample.assigned, PackedAssignments([listed[0]], sample), listed[1])
+        rows, weights = listed
+        return Resampled(sample.assigned, PackedAssignments([rows], sample), len(rows), weights)
 
     large = n_clusters > max(ALWAYS_RESAMPLED, MOST_CELLS / n_resamples)
     balance = constraint if isinstance(constraint, Balance) else None
     if large and constraint is balance:
         if (departures := mean_departures(design)) <= min(ALWAYS_RESAMPLED, n_clusters / 16):
             reserve(32 * departures)
-            return Resampled(sample.assigned, _smaller_arms(sample, balance, rng, n_resamples))
+            totals = _smaller_arms(sample, balance, rng, n_resamples)
+            return Resampled(sample.assigned, totals, n_resamples)
         # A balance can only narrow the normal limit, and the tail allows for the shift of its
         # mean. That fails if a few clusters decide the balance.
         if departures > ALWAYS_RESAMPLED and (
@@ -59,7 +61,8 @@ def choose_reference(
             reserve(0)
             return NormalTail(sample, n_resamples, seed)
     reserve(len(sample.assigned) / 4)
-    return Resampled(sample.assigned, PackedAssignments(design.draws(rng, n_resamples), sample))
+    drawn = PackedAssignments(design.draws(rng, n_resamples), sample)
+    return Resampled(sample.assigned, drawn, n_resamples)
 
 
 def _smaller_arms(

@@ -21,6 +21,8 @@ class Reference(Protocol):
     """The randomization distribution of the statistic."""
 
     method: Method
+    n_assignments: int
+    """How many assignments a statistic is compared over, at most."""
 
     def margins(self, scores: FloatArray, alpha: float) -> FloatArray:
         """For each row, how far the statistic passes its critical value. Above 0 rejects."""
@@ -39,9 +41,11 @@ class Resampled:
         self,
         assigned: BoolArray,
         totals: Callable[[FloatArray], FloatArray],
+        n_assignments: int,
         weights: FloatArray | None = None,
     ) -> None:
         self.method: Method = "resampled" if weights is None else "enumerated"
+        self.n_assignments = n_assignments
         self._assigned, self._totals, self._weights = assigned.astype(float), totals, weights
 
     def margins(self, scores: FloatArray, alpha: float) -> FloatArray:

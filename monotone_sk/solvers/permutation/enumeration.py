@@ -1,0 +1,47 @@
+"""Where few whole θ lie below the bound, test every one, so that the search cannot miss."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import FloatArray
+from .fisher import FisherTest
+from .problem import SearchSpace
+
+MOST_CELLS = 2**25
+"""The θ that are tested, times the assignments that each is compared over."""
+_LARGEST_BOUND = 100
+
+
+def least_accepted(
+    test: FisherTest, space: SearchSpace, bound: int
+) -> tuple[int, FloatArray] | None:
+    """The least effect below ``bound`` that an accepted θ has, and that θ.
+
+    It is None if there is no such θ, or if they are too many to list.
+    """
+    most = MOST_CELLS // max(test.reference.n_assignments, 8 * len(space.rooms[0]))
+    for effect, thetas in enumerate(_by_effect(space, bound, most)):
+        margins = test.margins(test.adjustment.residuals(thetas))
+        if margins.min() <= 0:
+            return effect, thetas[margins.argmin()]
+    return None
+
+
+def _by_effect(space: SearchSpace, bound: int, most: int) -> list[FloatArray]:
+    """The θ with an effect of 0, 1, … below ``bound``; or nothing, if more than ``most``."""
+    others = space.other_fills
+    thetas = space.fills[0][None] if others is None else others.every_whole(space.fills[0], most)
+    if thetas is None or bound > _LARGEST_BOUND:
+        return []
+    floor, units = space.fills[0] - space.rooms[0], np.arange(thetas.shape[1])
+    found, last = [thetas], np.zeros(len(thetas), dtype=int)
+    while len(found) < bound:
+        # Units are lowered in their order, so that each θ is reached once.
+        rows, last = np.nonzero((thetas > floor) & (space.rooms[0] > 0) & (units >= last[:, None]))
+        if sum(map(len, found)) + len(rows) > most:
+            return []
+        thetas = thetas[rows]
+        thetas[np.arange(len(rows)), last] -= 1
+        found.append(thetas)
+    return found
