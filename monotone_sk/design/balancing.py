@@ -6,27 +6,22 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._typing import BoolArray, FloatArray
 from ..exceptions import BoundWarning, TooLargeError
 from ..tables.cells import as_series
-from ..tables.columns import locate, read_column
 from ..tables.frames import column_names, is_frame, refuse_lazy
-from ..tables.labels import factorize, split_columns
-from ..tables.missing import find_missing
-from ..tables.numbers import read_numbers
+from ..tables.labels import split_columns
+from ..tables.predictors import MAX_COLUMNS, read_predictor, text_advice, text_warning
 from ..tables.wording import show
 from .constraints import Balance
 from .sampling import count_assignments, list_assignments
 from .scheme import Scheme
 
 LEAST_ACCEPTANCE = 0.001
-_MOST_COLUMNS = 1000
 _MOST_CELLS = 10**8
 """Units times columns; also the clusters that are drawn for one accepted assignment."""
 _PILOT_CELLS = 10**8
@@ -43,40 +38,21 @@ def read_balance(balance: Any, n_units: int) -> FloatArray:
     names = column_names(balance) if is_frame(balance) else range(len(given))
     if len(given) == 1 and (series := as_series(balance)) is not None:
         names = [series.name or 0]
-    most, blocks, width = min(_MOST_COLUMNS, _MOST_CELLS // n_units), [], 0
+    most, blocks, width = min(MAX_COLUMNS, _MOST_CELLS // n_units), [], 0
     for name, cells in zip(names or [0], given, strict=True):
-        label = f"column {show(name)} of balance"
-        values = read_column(label, cells, n_units)
-        _refuse_cells(label, balance, find_missing(values))
-        kinds = set(map(type, values)) if values.dtype == object else {values.dtype.type}
-        series, levels = as_series(cells), None
-        coded = series is not None and series.dtype in (nw.Categorical, nw.Enum)
-        if coded or all(issubclass(kind, str | bytes) for kind in kinds):
-            levels = factorize(label, values, covariate=True)
-        width += 1 if levels is None else len(levels.names) - 1
+        column = read_predictor("balance", name, cells, balance, n_units)
+        advice, width = text_advice(column, cells), width + column.width - bool(column.n_levels)
         if width > most:
             raise TooLargeError(
-                f"With {label}, and one column for each category, there are over {most:,} columns "
-                "to balance. Keep the few that predict the outcome best, and leave out ids."
+                f"With column {show(name)} of balance, and one column for each category, there are "
+                f"over {most:,} columns to balance.{advice} Keep the few that predict the outcome "
+                "best, and leave out ids."
             )
-        if levels is not None:
-            blocks.append(levels.codes[:, np.newaxis] == np.arange(1, len(levels.names)))
-            continue
-        if all(issubclass(kind, date) for kind in kinds):
-            values = np.array([(day - values[0]).total_seconds() for day in values])
-        elif values.dtype.kind in "mM":
-            values = (values - values[0]) / np.timedelta64(1, "s")
-        blocks.append(read_numbers(label, values, n_units).astype(float))
-        _refuse_cells(label, balance, np.isinf(blocks[-1]))
+        if advice:
+            warnings.warn(text_warning("balance", column, advice), stacklevel=3)
+        levels = np.arange(1, column.n_levels)
+        blocks.append(column.values[:, None] == levels if column.n_levels else column.values)
     return np.column_stack(blocks).astype(float, copy=False)
-
-
-def _refuse_cells(label: str, table: Any, bad: BoolArray) -> None:
-    if bad.any():
-        raise ValueError(
-            f"The {label} is missing or infinite {locate(table, bad)}. Fill those cells with a "
-            "constant, and add a column that marks them."
-        )
 
 
 def balanced(scheme: Scheme, columns: FloatArray, acceptance: float) -> Balance:

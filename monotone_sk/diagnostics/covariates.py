@@ -12,8 +12,9 @@ from scipy.special import betainc
 from .._typing import Array, BoolArray
 from ..design import Assignment
 from ..exceptions import BoundWarning
-from ..inputs.covariates import Column, Covariates, totals_of
+from ..inputs.covariates import Covariates, totals_of
 from ..inputs.experiment import Experiment
+from ..tables.predictors import Column
 from ..tables.wording import show_some
 from .balance import FALSE_ALARM, imbalance, indicators
 from .copies import CERTAIN, is_cut_from, monotone_steps

@@ -2,55 +2,23 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
-from datetime import date, datetime, time
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array, FloatArray, IntArray
+from .._typing import FloatArray, IntArray
 from ..design import Assignment
 from ..exceptions import BoundWarning, TooLargeError
 from ..tables.cells import as_series, to_array
-from ..tables.columns import locate, read_column
 from ..tables.frames import column_names, columns_of, is_frame, refuse_lazy
-from ..tables.labels import factorize
-from ..tables.missing import find_missing
-from ..tables.numbers import read_numbers
-from ..tables.text import are_numbers
+from ..tables.predictors import MAX_COLUMNS, Column, read_predictor, text_advice, text_warning
 from ..tables.wording import show
 
-MAX_COLUMNS = 1000
 MAX_CELLS = 10**8
 """Clusters times columns. The regression holds about four such tables of floats."""
 _ROUNDING = 1e-12
-_FEW_LEVELS = 12
-_DATE = re.compile(
-    r"""((mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)?
-    ( \d{1,4}[-/.]\d\d?[-/.]\d{2,4} | \d{4}[-/ ]?[-/mqw]\d\d?([-/]\d)? | \d\d?[-/]\d{4}
-    | (\d+[a-z]{0,2}\W*)? (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)
-      (r?uary|ch|il|[ety]|ust|t?ember|ober)? \W*\d+([a-z]{0,2}\W+\d+)? )
-    ([T ,_]+\d\d?:\d\d.*)?""",
-    re.IGNORECASE | re.VERBOSE,
-)
-
-
-@dataclass(frozen=True)
-class Column:
-    """One covariate: floats, or the numbers of its categories."""
-
-    name: Any
-    values: Array
-    n_levels: int = 0
-    """0 for floats."""
-
-    @property
-    def width(self) -> int:
-        """How many columns of the regression it makes."""
-        return self.n_levels or 1
 
 
 @dataclass(frozen=True)
@@ -93,28 +61,21 @@ def totals_of(column: Column, design: Assignment) -> FloatArray:
 def read_covariates(
     covariates: Any, design: Assignment, n_units: int
 ) -> tuple[Covariates, list[BoundWarning]]:
-    """Check each column by itself, and leave out those that the strata already account for.
-
-    Text and categorical columns are categories. All others must be numbers, or dates.
-    """
+    """Check each column by itself, and leave out those that the strata already account for."""
     names, given = _split(covariates, n_units)
     stratum = design.to_units(design.to_clusters(np.arange(design.n_strata)))
     columns, found, width = [], [], 0
     for name, cells in zip(names, given, strict=True):
-        column = _read(name, cells, covariates, n_units)
+        column = read_predictor("covariates", name, cells, covariates, n_units)
+        if not column.n_levels:  # A power of two scales exactly, and keeps squares within range.
+            power = np.frexp(np.abs(column.values).max())[1]
+            column = Column(name, np.ldexp(column.values, -power))
         if not _is_absorbed(column, stratum, design):
             columns.append(column)
             width += column.width
-            advice = _text_advice(column, cells)
+            advice = text_advice(column, cells)
             _check_size(column, width, design, advice)
-            if advice:
-                found.append(
-                    BoundWarning(
-                        f"The column {show(name)} of covariates was read as {column.n_levels:,} "
-                        f"categories, which can weaken the bound.{advice} If they are labels, "
-                        "use .astype('category')."
-                    )
-                )
+            found += [text_warning("covariates", column, advice)] * bool(advice)
     return Covariates(tuple(columns), tuple(names)), found
 
 
@@ -149,71 +110,6 @@ def _split(covariates: Any, n_units: int) -> tuple[list[Any], list[Any]]:
         )
     table = table.reshape(n_units, table.size // n_units)
     return list(range(table.shape[1])), list(table.T)
-
-
-def _read(name: Any, cells: Any, table: Any, n_units: int) -> Column:
-    label = f"column {show(name)} of covariates"
-    values = read_column(label, cells, n_units)
-    if (missing := find_missing(values)).any():
-        count = int(np.count_nonzero(missing))
-        raise ValueError(
-            f"The {label} has {count:,} missing value{'s' * (count != 1)} (NaN, None or blank), "
-            f"{locate(table, missing)}. No unit is dropped for you. Fill them with a constant "
-            "and add a column that marks them, or give them a category of their own. That is "
-            "valid if treatment did not affect which are missing."
-        )
-    kinds = set(map(type, values)) if values.dtype == object else {values.dtype.type}
-    if _is_categorical(cells) or all(issubclass(kind, str | bytes) for kind in kinds):
-        levels = factorize(label, values, covariate=True)
-        return Column(name, levels.codes, len(levels.sizes))
-    if values.dtype == object and all(issubclass(kind, date | np.datetime64) for kind in kinds):
-        values = _seconds(label, values)
-    elif values.dtype.kind in "mM":
-        values = (values - values[0]).astype(np.int64)
-    numbers = read_numbers(label, values, n_units).astype(float)
-    if (infinite := np.isinf(numbers)).any():
-        raise ValueError(
-            f"The {label} is infinite {locate(table, infinite)}, but must be finite. Look for a "
-            "division by zero, or the logarithm of 0."
-        )
-    # A power of two scales exactly, and keeps the squares of any column within range.
-    return Column(name, np.ldexp(numbers, -np.frexp(np.abs(numbers).max())[1]))
-
-
-def _seconds(label: str, days: Array) -> FloatArray:
-    """The time since the first row. A date counts from its midnight."""
-    cells = (day.astype("M8[us]").item() if isinstance(day, np.datetime64) else day for day in days)
-    times = [t if isinstance(t, datetime) else datetime.combine(t, time()) for t in cells]
-    if len({moment.utcoffset() is None for moment in times}) > 1:
-        raise ValueError(
-            f"The {label} mixes times that have a time zone with dates or times that have none. "
-            "Convert it with pandas.to_datetime(column, utc=True)."
-        )
-    return np.array([(moment - times[0]).total_seconds() for moment in times])
-
-
-def _text_advice(column: Column, cells: Any) -> str:
-    """What to do if many categories come from numbers or dates that are held as text."""
-    if column.n_levels <= _FEW_LEVELS or _is_categorical(cells):
-        return ""
-    one_of_each = np.unique(column.values, return_index=True)[1][:MAX_COLUMNS]
-    texts = [str(text).strip() for text in np.ravel(to_array(cells))[one_of_each]]
-    for what, matches, way in (
-        ("numbers", lambda text: are_numbers(np.array([text])), ".astype(float)"),
-        ("dates", _DATE.fullmatch, "pandas.to_datetime"),
-    ):
-        if sum(map(bool, map(matches, texts))) >= 0.9 * len(texts):  # A few may say "unknown".
-            return f" It holds {what} as text. Convert it with {way}."
-    return ""
-
-
-def _is_categorical(cells: Any) -> bool:
-    if getattr(getattr(cells, "dtype", None), "name", None) == "category":
-        return True
-    if hasattr(getattr(cells, "type", None), "index_type"):  # Arrow's dictionaries
-        return True
-    series = as_series(cells)
-    return series is not None and series.dtype in (nw.Categorical, nw.Enum)
 
 
 def _is_absorbed(column: Column, stratum: IntArray, design: Assignment) -> bool:

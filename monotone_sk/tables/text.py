@@ -19,14 +19,6 @@ _NUMBER_WITH_COMMA = re.compile(r"[+-]?[\d.\s]*(,\d+)+(\.\d+)?")
 _MEANINGS = {"X": ("treated", "untreated"), "Y": ("yes", "no")}
 
 
-def are_numbers(texts: Array) -> bool:
-    """Whether each of these texts spells a number."""
-    return all(
-        _PLAIN_NUMBER.fullmatch(text) or _NUMBER_WITH_COMMA.fullmatch(text)
-        for text in map(str.strip, map(str, texts))
-    )
-
-
 def refuse_text(
     name: str, source: Any, cells: Array, other: BoolArray, missing: BoolArray
 ) -> NoReturn:

@@ -4,7 +4,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from monotone_sk import BoundWarning, HypergeometricBound, TooLargeError, TTestBound
+from monotone_sk import BoundWarning, Design, HypergeometricBound, TooLargeError, TTestBound
 
 pd = pytest.importorskip("pandas")
 
@@ -194,6 +194,8 @@ BORN = pd.Series(pd.Timestamp("1990-01-01") + pd.to_timedelta(AGE.round() * 40, 
         "%Y-%m",
         "%FT%TZ",
         "%b %Y",
+        "%d%b%Y:%H:%M:%S",
+        "%d.%m.%Y",
     ],
 )
 def test_dates_held_as_text_warn(spelling):
@@ -201,6 +203,22 @@ def test_dates_held_as_text_warn(spelling):
     for column in text, text.mask(text.index < 9, "unknown"):
         assert "dates as text. Convert it with pandas.to_datetime" in fit(column).warnings_[0]
     assert not fit(BORN).warnings_
+
+
+@pytest.mark.parametrize("form", ["${},200", "{}%", "{},5", "({})", "08:{:02}", b"2024-03-%02d"])
+def test_formatted_numbers_and_times_held_as_text_warn(form):
+    write = form.__mod__ if isinstance(form, bytes) else form.format
+    assert "as text" in fit([write(1 + row % 23) for row in range(N)]).warnings_[0]
+
+
+def test_balance_is_read_as_covariates_are():
+    with pytest.warns(BoundWarning, match="'born' of balance .* dates as text"):
+        Design(N, n_treated=0.5, balance=BORN.astype(str), acceptance=0.5)
+    mixed = [day.date() if row % 2 else day for row, day in enumerate(BORN)]
+    one, other = (Design(N, n_treated=0.5, balance=days, acceptance=0.5) for days in (BORN, mixed))
+    assert np.array_equal(one.draw(0), other.draw(0))
+    with pytest.raises(ValueError, match="mixes dates with text"):
+        Design(N, n_treated=0.5, balance=["1990-01-01", *mixed[1:]])
 
 
 def test_too_many_dates_as_text_are_called_dates():
