@@ -197,15 +197,16 @@ class _Analysis:
             kept = np.flatnonzero(np.isin(self.arms.codes, (arm, self.baseline)))
             X, Y, covered = take_rows(X, kept), take_rows(Y, kept), covered[kept]
             arguments = {name: _cut(name, value, kept) for name, value in arguments.items()}
-        names = self.groups.names
+        names, in_subgroup = self.groups.names, self.arguments["subgroup"] is not None
+        everybody = unused_name("subgroup" if in_subgroup else "all", names)
         row = TableRow(
             outcome=self.outcome,
             arm=self.arms.names[arm],
-            group=unused_name("all", names) if group is None else names[group],
+            group=everybody if group is None else names[group],
             n_units=int(np.count_nonzero(covered)),
             effect=bounds_of(self.estimator)[0].effect,
             alpha=alpha_of(self.estimator),
-            in_subgroup=self.arguments["subgroup"] is not None,
+            in_subgroup=in_subgroup,
         )
         try:
             experiment = read_for(self.estimator, X, Y, **arguments)

@@ -363,6 +363,7 @@ def test_the_family_wise_error_rate_over_arms_with_no_effect():
 def test_the_caption_says_which_outcomes_a_subgroup_narrows():
     outcomes = {"bought": {"subgroup": PEOPLE.age > 40}, "treated": {}}
     assert "effect in the given subgroup (bought) and" in table(outcomes=outcomes).to_markdown()
+    assert list(table(outcomes=outcomes).to_frame().group) == ["subgroup"] * 2 + ["all"] * 2
     assert "subgroup" not in table(by="sex").to_markdown()
 
 

@@ -134,11 +134,12 @@ class ForestDisplay:
 
     def _label(self, row: TableRow, title: str) -> str:
         """A group's row stands under its arm's, and does not repeat that name."""
-        if row.group != self.table.rows[0].group:
+        first = next(each for each in self.table.rows if each.outcome == row.outcome)
+        if row.group != first.group:
             parts = [f"{self.table.by}: {row.group}"]
         else:
             parts = [row.outcome] * (not title) + [row.arm] * (self.table.control is not None)
-            parts = parts or [row.group] * (self.table.by is not None)
+            parts += [row.group] * (row.in_subgroup or (not parts and self.table.by is not None))
         return textwrap.fill(one_line(", ".join(parts)), _LABEL_WIDTH)
 
     def _draw(self, ax: Any, rows: list[TableRow], y: Any) -> None:

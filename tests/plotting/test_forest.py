@@ -68,3 +68,11 @@ def test_a_relative_axis_is_said_to_leave_out_the_missing(outcome):
     found = table(HypergeometricBound(missing="worst"), outcomes=outcome)
     (ax,) = ForestDisplay.from_table(found, column="relative_bound").axes_
     assert ("among the units with an outcome" in ax.get_xlabel()) == (outcome == OUTCOME)
+
+
+def test_a_row_within_a_subgroup_says_so():
+    found = table(outcomes={"voted": {"subgroup": "old"}, OUTCOME: {}})
+    inside, everybody = (
+        ticks(ax.get_yticklabels()) for ax in ForestDisplay.from_table(found).axes_
+    )
+    assert (inside[1], everybody[1]) == ("b, subgroup", "b")
