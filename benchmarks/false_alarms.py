@@ -30,11 +30,11 @@ def checked(X, Y=None, **data):
     return diagnose(read_experiment(X, np.ones(len(X)) if Y is None else Y, binary=False, **data))
 
 
-def households(rng, faulty, n_homes):
-    """One member of each household of three is treated, or else any third of the units."""
-    X = (rng.random((n_homes, 3)).argsort(axis=1) == 0).ravel()
+def households(rng, faulty, sizes):
+    """One member of each household is treated, or else as many of all the units."""
+    X = np.concatenate([rng.permutation(size) == 0 for size in sizes])
     X = X if faulty else rng.permutation(X)
-    near = Network.from_groups(np.arange(len(X)) // 3).neighbourhoods(1)
+    near = Network.from_groups(np.repeat(np.arange(len(sizes)), sizes)).neighbourhoods(1)
     return tie_warnings(read_experiment(X, X).design, near.take, is_lookup=True)
 
 
@@ -133,8 +133,8 @@ def row_numbers(rng, faulty):
 
 
 CASES = {
-    "ties, 40 households": (partial(households, n_homes=40), "same arm"),
-    "ties, 200 households": (partial(households, n_homes=200), "same arm"),
+    "ties, 40 households of 3": (partial(households, sizes=[3] * 40), "strata="),
+    "ties, 30 households of 1 to 6": (partial(households, sizes=[1, 2, 3, 4, 5, 6] * 5), "strata="),
     "chances of 0.4 and 0.6, 400 units": (partial(arm_received, n=400), "arm received"),
     "chances of 0.4 and 0.6, 1,000 units": (partial(arm_received, n=1000), "arm received"),
     "codes among counts and amounts": (partial(codes, rounded=False), "like a code"),

@@ -14,6 +14,7 @@ from ..inputs.values import CODE_ADVICE
 from ..tables.wording import show_some
 
 _FAR = 3
+_MANY_LEVELS = 20
 _MOST_CODES = 27
 """Stata has the most: "." and ".a" to ".z"."""
 _SPELLED_AS_CODE = re.compile(r"7{2,}|8{2,}|9+[789]")
@@ -58,6 +59,9 @@ def _count_codes(levels: Array, counts: IntArray, experiment: Experiment) -> int
         if spelled and highest_amount < min(codes[0] / 2, codes[-1] / _FAR):
             return n
         far = codes[0] >= (_FAR + n - 1) * highest_amount
+        # Above a tail of many values, a spike needs less of a gap.
+        spike = len(levels) > _MANY_LEVELS and counts[-n:].sum() > max(*counts[:-n][-10:], 4 * n)
+        far |= spike and codes[0] >= 2 * highest_amount and codes[-1] - codes[0] < _MOST_CODES
         # Codes for several reasons are neighbours, such as 32741 and 32742: they count as one.
         run = n > 1 and codes[-1] - codes[0] < min(_MOST_CODES, codes[0] / 40)
         if far and (run or counts[-n:].sum() >= 2 * n) and len(levels) - n > 1:

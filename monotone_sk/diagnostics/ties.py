@@ -6,6 +6,9 @@ mean and variance. But a few hubs, cliques or treated units can put that sum man
 deviations out by chance. So the verdict goes by an e-value: the mean of fair bets for and against
 agreement. Markov's inequality then bounds the chance of a false alarm, on every graph.
 
+A second e-value bets that every neighbourhood holds one number of treated units, as households do
+when one member of each was drawn. It needs far fewer units where their sizes differ.
+
 The ties that are looked at never depend on Y, or on a treatment that is still to be revealed.
 """
 
@@ -31,6 +34,10 @@ _SEED = 8_675_140_841_022
 _PILOT = 32
 _MOST_TIES = 2**15
 _STAKES = 2.0 ** np.arange(-5, 7)
+_SLIPS = np.array([[0.02], [0.2], [0.5]])
+"""The shares of a bet on a fixed number that are kept at the design's own odds."""
+_N_TESTS = 5
+"""A Bonferroni correction: two sides for each of two samples of the ties, and a fixed number."""
 _RARE = 0.1
 _FEW_UNITS = 40
 """In a smaller experiment, an ordinary neighbourhood can hold most of the units."""
@@ -111,20 +118,30 @@ def tie_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> l
     excess = _excess(design, first, 0, *_ties(design, probes, near, rng), rng)
     if excess is None and n_probes < n_units and _has_a_rare_arm(design):
         excess = _excess_around_the_rare_arm(design, n_probes, find, rng)
-    if excess is None:
+    causes = "If a fixed number were treated in each household or block, pass those as strata="
+    if excess is not None:
+        found = (
+            f"The ties of graph join units of the same arm far {'more' if excess > 0 else 'less'} "
+            f"often than the declared design allows (by {abs(excess):,.0f} standard deviations)"
+        )
+        if excess > 0:
+            causes = (
+                "If whole groups were assigned together, pass them as clusters=; if the treated "
+                "share differed between places, pass those as strata="
+            )
+    elif n_probes < n_units or design.cluster is not None:
         return []
-    causes = (
-        "If whole groups were assigned together, pass them as clusters=; if the treated share "
-        "differed between places, pass those as strata="
-        if excess > 0
-        else "If a fixed number were treated in each household or block, pass those as strata="
-    )
+    elif number := _fixed_number(design, near, rng):
+        found = (
+            f"The neighbourhoods of graph hold exactly {number} unit(s) far more often than the "
+            "declared design allows"
+        )
+    else:
+        return []
     return [
         BoundWarning(
-            f"The ties of graph join units of the same arm far {'more' if excess > 0 else 'less'} "
-            f"often than the declared design allows (by {abs(excess):,.0f} standard deviations), "
-            f"so the bound may be too large. {causes}. Otherwise check that the graph was not "
-            "built from the treatment, or from the row order of a table sorted by it, and that "
+            f"{found}, so the bound may be too large. {causes}. Otherwise check that the graph was "
+            "not built from the treatment, or from the row order of a table sorted by it, and that "
             "its rows are matched to the right units."
         )
     ]
@@ -236,8 +253,33 @@ def _excess(
     tilts = np.sign(agreement) * _STAKES[:, np.newaxis] * lean
     fair = np.logaddexp(np.log1p(-chance), np.log(chance) + tilts)
     log_e_value = np.logaddexp.reduce((tilts * won - fair).sum(axis=1)) - np.log(len(_STAKES))
-    # A Bonferroni correction for two sides, and for up to two samples of the ties.
-    return float(agreement / np.sqrt(variance)) if log_e_value > np.log(4 / FALSE_ALARM) else None
+    return float(agreement / np.sqrt(variance)) if _is_past_chance(log_e_value) else None
+
+
+def _fixed_number(design: Assignment, near: Neighbourhoods, rng: np.random.Generator) -> str | None:
+    """Such as "1 treated", if far too many of all the neighbourhoods hold just that many."""
+    n_units, rows, turn = design.n_units, near.rows, rng.permutation(design.n_units)
+    treated = np.bincount(rows, design.assigned[near.indices], n_units).astype(np.int64)
+    for arm, counts in ("treated", treated), ("untreated", near.sizes - treated):
+        tally = np.bincount(counts)
+        if not (number := int(tally.argmax())) or 2 * tally[number] < n_units:
+            continue
+        won = design.assigned == (arm == "treated")
+        order, earlier = np.argsort(turn), turn[near.indices] < turn[rows]
+        chance = _chance_in_turn(design, order, design.assigned[order].astype(float))[turn]
+        wanted = number - np.bincount(rows, earlier & won[near.indices], n_units)
+        bet = np.clip(wanted / (near.sizes - np.bincount(rows, earlier, n_units)), 0, 1)
+        given = np.where(design.assigned, chance, 1 - chance)
+        ratio = np.where(won, bet, 1 - bet)[given < 1] / given[given < 1]
+        log_e_value = np.logaddexp.reduce(np.log(_SLIPS + (1 - _SLIPS) * ratio).sum(axis=1))
+        # The arm and the number were chosen by X. These weights add up to 1 over all choices.
+        if _is_past_chance(log_e_value - np.log(2 * number * (number + 1) * len(_SLIPS))):
+            return f"{number:,} {arm}"
+    return None
+
+
+def _is_past_chance(log_e_value: float) -> bool:
+    return bool(log_e_value > np.log(_N_TESTS / FALSE_ALARM))
 
 
 def _chance(design: Assignment, clusters: IntArray) -> FloatArray:

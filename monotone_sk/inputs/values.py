@@ -59,10 +59,10 @@ def read_subgroup(subgroup: Any, n_units: int) -> BoolArray | None:
     values = read_column("subgroup", subgroup, n_units)
     refuse_missing("subgroup", subgroup, find_missing(values))
     if not ((members := values == 1) | (values == 0)).all():
+        distinct = list(dict(zip(map(str, values), values, strict=True)).values())
         raise ValueError(
             "subgroup must be True or False for each unit, but its values are "
-            f"{show_some(list(dict.fromkeys(values)), 8)}. Pass a comparison, such as "
-            "table['age'] >= 65."
+            f"{show_some(distinct, 8)}. Pass a comparison, such as table['age'] >= 65."
         )
     if not members.any():
         raise ValueError(

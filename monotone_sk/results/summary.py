@@ -174,12 +174,14 @@ class Summary:
             "Outcomes are taken to be 0/1 under every assignment. For shares that only happen to "
             "be 0 or 1, use AutoBound(clip=1, exact=True) or MartingaleBound(clip=1)."
         )
+        chances = "Each probability is the chance of treatment, not of the arm that was received."
         subgroup = (
             "The subgroup was fixed before treatment. What is assumed above of outcomes and their "
             "totals must hold within it. Nothing is assumed of other outcomes."
         )
         return (
             f"Treatment was assigned at random, by {self.design}.",
+            *[chances] * self.coin_flips,
             *self.monotonicity,
             *[zero_one] * self.binary,
             *[subgroup] * (self.n_subgroup is not None),

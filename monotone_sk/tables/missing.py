@@ -29,14 +29,16 @@ NO_LABEL = BLANK.union(
 """How Stata, SAS, R, pandas, spreadsheets and databases write a missing value. None is a name."""
 MAYBE_NO_LABEL = NO_LABEL | _in_usual_cases(
     "na|n.a.|n.a|nan|null|none|nil|missing|unknown|undefined|blank|not available|not applicable|"
-    "no data|#value!|#ref!|?|??|-|--|---|\u2013|\u2014|*|...|-9|-99|-999|-9999"
+    "no data|refused|don't know|not stated|system missing|<missing>|<null>|[null]|[missing]|"
+    "#value!|#ref!|?|??|-|--|---|\u2013|\u2014|*|...|-9|-99|-999|-9999"
 )
 """These could be names too: NA is Namibia, and Nan a province of Thailand."""
 _CODES = frozenset(
-    [-1, -7, -8, -9, -77, -88, 32741, 2147483621]
+    [-1, -7, -8, -9, -77, -88, 101, 32741, 2147483621, 2**15 - 1, -(2**15), 2**31 - 1, -(2**31)]
     + [sign * (10**width - i) for sign in (1, -1) for width in range(2, 10) for i in (1, 2, 3)]
 )
-"""Surveys' codes for no answer, the code of a missing category in pandas, and Stata's raw ones."""
+"""Surveys' codes for no answer, the code of a missing category in pandas, Stata's raw ones,
+and the ends of the integer types."""
 
 
 def is_missing(value: Any, spellings: frozenset[str] = BLANK) -> bool:
@@ -91,14 +93,14 @@ def missing_label_warnings(name: str, distinct: Array) -> tuple[BoundWarning, ..
         found = distinct[incomplete(distinct, MAYBE_NO_LABEL)]
         with suppress(TypeError, ValueError, OverflowError):  # Numbers may be held as text.
             if not len(found) and len(distinct) and isinstance(distinct[0], str):
-                return missing_label_warnings(name, np.sort(distinct.astype(np.int64)))
+                return missing_label_warnings(name, np.sort(distinct.astype(float)))
     elif distinct.dtype.kind in "iuf":
         ends = {*distinct[:4].tolist(), *distinct[-4:].tolist()}
-        if len(rest := ends - _CODES) > 1 + (-1 in ends):  # -1, 0, 1 is an ordinary coding
+        if len(rest := ends - _CODES) > 1 and ends != {-1, 0, 1}:  # an ordinary coding
             apart = (
                 code for code in ends - rest if code > 2 * max(rest) > 0 or code < 0 <= min(rest)
             )
-            found = sorted(apart)
+            found = sorted(map(int, apart))
     if not len(found):
         return ()
     return (

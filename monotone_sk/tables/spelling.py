@@ -125,7 +125,10 @@ def _difference(one: Any, other: Any, labels: list[Any]) -> str:
             return "differ in their spaces. Make them alike with .str.split().str.join(' ')."
     elif isinstance(one, str) or isinstance(other, str):
         kind = "a number" if isinstance(one, Number) or isinstance(other, Number) else "not"
-        advice = "Give all labels one type, with .astype(int) or .astype(str)."
+        advice = (
+            "Give all labels one type, with .astype(int) or .astype(str), or in a networkx graph "
+            "with nx.relabel_nodes(G, int)."
+        )
         text = one if isinstance(one, str) else other
         if grouped := _THOUSANDS.fullmatch(text.strip()):
             advice = f"Read the file with thousands={grouped[1][0]!r}."

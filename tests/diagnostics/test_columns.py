@@ -42,6 +42,14 @@ def test_a_code_under_a_lone_outlier_or_of_one_digit():
     assert "Y is 999 in 1" in warned(np.r_[999, np.arange(N - 1) % 100])
 
 
+@pytest.mark.parametrize(("codes", "top"), [([32741], 12_000), ([101], 40), ([98, 99], 40)])
+def test_a_spike_at_twice_a_long_tail(codes, top):
+    Y = np.random.default_rng(0).integers(top + 1, size=N)
+    assert not warned(Y)
+    Y[:1000] = np.resize(codes, 1000)
+    assert f"Y is {codes[0]}" in warned(Y)
+
+
 def test_real_amounts_are_quiet():
     skewed = RNG.lognormal(3, 2, N)
     for Y in [

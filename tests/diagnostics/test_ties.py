@@ -205,3 +205,25 @@ def test_one_member_of_each_household_warns_until_strata_are_declared(n_homes, s
     assert "far less often" in str(warning)
     assert "strata=" in str(warning)
     assert not follows(read_design(treated, home), network)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "number"), [([2, 6] * 13, 1), ([1, 2, 3, 4, 5, 6] * 5, 1), ([3, 9] * 12, 2)]
+)
+@pytest.mark.parametrize("flip", [False, True])
+def test_a_fixed_number_in_a_few_households_of_unequal_size(sizes, number, flip):
+    rng, home = np.random.default_rng(0), np.repeat(np.arange(len(sizes)), sizes)
+    near = Network.from_groups(home).neighbourhoods(1)
+    for _ in range(10):
+        treated = np.concatenate([rng.permutation(size) < number for size in sizes]) != flip
+        assert "pass those as strata=" in str(tie_warnings(read_design(treated), near.take))
+        assert not tie_warnings(read_design(treated, home), near.take)
+        assert not tie_warnings(read_design(rng.permutation(treated)), near.take)
+
+
+def test_the_bet_on_a_fixed_number_keeps_its_level_over_every_assignment(monkeypatch):
+    monkeypatch.setattr(ties, "FALSE_ALARM", 0.5)
+    near = Network.from_groups(np.repeat(range(5), [1, 1, 1, 2, 8])).neighbourhoods(1)
+    designs = (read_design(np.isin(np.arange(13), some)) for some in combinations(range(13), 5))
+    alarms = [bool(ties._fixed_number(each, near, np.random.default_rng(0))) for each in designs]
+    assert 0 < np.mean(alarms) <= 0.1

@@ -112,6 +112,15 @@ def test_captions_do_not_displace_the_numbers_of_vertices():
     assert_warns_once("del G.vs['label']", graph)
 
 
+@pytest.mark.parametrize("key", ["Label", "ID", "node_id", "vertex.names", "igraphnxname"])
+def test_ids_under_another_attribute_are_used_or_named(key):
+    graph = ig.Graph(N, TIES.tolist(), vertex_attrs={key: NAMES})
+    assert_right(graph, NAMES)
+    assert_right(graph)
+    graph.vs[key] = SHUFFLE.tolist()
+    assert_warns_once(f"not by the attribute '{key}'", graph)
+
+
 def test_two_attributes_that_both_fit_warn():
     graph = ig.Graph(N, TIES.tolist(), vertex_attrs={"label": NAMES, "id": NAMES[SHUFFLE]})
     assert_warns_once("not by the attribute 'id'", graph, NAMES)

@@ -89,6 +89,8 @@ def test_spellings_of_missing(container):
 def test_numeric_codes_for_missing_stand_apart():
     for labels in ([1, 2, 99], [0, 1, 2, -1], [3, 4, -999], [1, 2, 3, 998, 999], [5, 6, 32741.0]):
         assert factorize("strata", labels).warnings
+    for labels in ([-1, 1, 2], [1, 2, 101], [-(2**31), 1, 2], ["1.0", "2.0", "999.0"], ["Refused"]):
+        assert factorize("strata", labels).warnings
     for labels in (range(100), range(1000), [-1, 0, 1], range(-9, 9), [97, 98, 99, 100, 101]):
         assert not factorize("strata", list(labels)).warnings
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -23,6 +24,8 @@ _NAMES = ("_nx_name", "name")
 """igraph's attributes for names. Graph.from_networkx keeps the nodes in the first."""
 _FILE_IDS = ("label", "id")
 """Where it keeps the ids of a GML or GraphML file. The first may only be a caption for plots."""
+_OTHER_IDS = re.compile(r"(id|label|name)s?$", re.IGNORECASE)
+"""Attributes that are used only if they fit X better than the numbers do."""
 
 
 def read_library_graph(graph: Any) -> Reading | None:
@@ -112,18 +115,26 @@ def read_igraph(
 
 
 def _label_choices(graph: Any) -> tuple[LabelChoices, Warnings]:
-    """Each attribute that could hold the ids, likeliest first, and last the vertices' numbers."""
+    """Each attribute that could hold the ids, and the vertices' numbers, likeliest first."""
     names = [key for key in _NAMES if key in graph.vertex_attributes()][:1]
-    choices, warnings = [], []
-    for key in names + [key for key in _FILE_IDS if key in graph.vertex_attributes()]:
+    choices: list[tuple[str, Array]] = []
+    warnings: list[Warnings] = []
+    keys: list[str | None] = [*names]
+    keys += [key for key in _FILE_IDS if key in graph.vertex_attributes()]
+    if not names:
+        others = filter(_OTHER_IDS.search, map(str, graph.vertex_attributes()))
+        keys += [None, *(key for key in others if key not in keys)]
+    for key in keys:
+        if key is None:
+            choices.append(("number", np.arange(graph.vcount())))
+            warnings.append(())
+            continue
         with suppress(*() if key in names else (ValueError,)):  # captions may repeat or be blank
             labels, more = unique_ids(f"the vertex attribute {key!r}", graph.vs[key])
             choices.append((key, labels))
             warnings.append(more)
             if key not in names and (numbers := _as_numbers(labels)) is not None:
                 choices.insert(-1, (key, numbers))
-    if not names:
-        choices.append(("number", np.arange(graph.vcount())))
     return tuple(choices), warnings[0] if warnings else ()
 
 
@@ -147,7 +158,8 @@ def choose_labels(choices: LabelChoices, known: Array, name: str) -> tuple[Array
     harmless = {key} | {other for other, ids in choices if is_range(ids)}
     for (other, ids), found in zip(choices, rows, strict=True):
         fits_too = np.all(found >= 0) and not np.array_equal(found, rows[best])
-        if key not in _NAMES and other not in harmless and (by_position or fits_too):
+        rival = fits_too or (by_position and other in _FILE_IDS)
+        if rival and key not in _NAMES and other not in harmless:
             warning = BoundWarning(
                 f"The vertices of graph were matched to {name} by their {key} "
                 f"({examples(labels)}), and not by the attribute {other!r} ({examples(ids)}). If "
