@@ -113,11 +113,16 @@ def restored(
     rule = replace(rule, threshold=threshold, acceptance=acceptance, chance=chance)
     n_draws = math.ceil(40 / acceptance)
     n_kept = sum(np.count_nonzero(rule.accepts(batch)) for batch in _sample(scheme, n_draws))
-    if n_kept < 3:
+    if not 3 <= n_kept <= 160:
         raise ValueError(
-            f"Almost no assignment meets the threshold of balance, {threshold:g}: {n_kept} of "
-            f"{n_draws:,} did, where about 40 should."
+            f"{'Almost no assignment meets' if n_kept < 3 else 'Too many assignments meet'} the "
+            f"threshold of balance, {threshold:g}: {n_kept} of {n_draws:,} did, where about 40 "
+            "should."
         )
+    if scheme.probabilities is None and not np.allclose(
+        scheme.stratum_totals(chance), scheme.n_assigned
+    ):
+        raise ValueError("The probabilities of balance do not add up to n_treated.")
     return rule
 
 

@@ -146,7 +146,7 @@ class Design:
             warnings.warn(warning, stacklevel=2)
         pandas = sys.modules.get("pandas")
         self._index = units if pandas is not None and isinstance(units, pandas.Index) else None
-        self._plan = Plan(scheme, labels, blocks, groups)
+        self._plan = Plan(scheme, labels, blocks, groups, indexed=self._index is not None)
 
     @property
     def n_units(self) -> int:

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._typing import Array, BoolArray, IntArray
+from ..tables.cells import is_instance
 from ..tables.ids import is_shuffled_range, unique_ids
 from ..tables.numbering import Labels, locate, number
 from ..tables.spelling import near_miss
@@ -35,6 +36,8 @@ class Plan:
     clusters: Labels | None
     recorded: BoolArray | None = None
     """The assignment that was drawn, if it was put on record."""
+    indexed: bool = False
+    """Whether the units were given as a pandas index, and not as a column or an array."""
 
     def matched(self, n_rows: int, index: Any, name: str = "X") -> Plan:
         """The plan whose unit i is row i of a table. With no labels, rows go by position."""
@@ -48,10 +51,8 @@ class Plan:
         if index is None:
             return self
         if self.units is None:
-            plain = self.strata is None and self.clusters is None and self.recorded is None
-            plain = plain and self.scheme.constraint is None and np.ptp(self.scheme.chance) == 0
             labels = index.to_numpy()
-            if not plain and is_shuffled_range(labels) and index.is_unique:
+            if is_shuffled_range(labels) and index.is_unique and self._tells_units_apart:
                 raise ValueError(
                     f"{name} is indexed {show_some(labels, 3)}, as if its rows had been reordered, "
                     "but the units of design have no labels to match. Put the rows back with "
@@ -70,7 +71,25 @@ class Plan:
                 f"The index of {name} has {len(unknown):,} label(s) that are not units of design: "
                 f"{show_some(unknown, 3)}. {advice}"
             )
-        return self if np.all(order[1:] > order[:-1]) else self._reordered(order, labels)
+        if np.all(order[1:] > order[:-1]):
+            return self
+        # An index with no name is pandas' own count of the rows, unless the units came from one.
+        counts_rows = not self.indexed or is_instance(index, "pandas", "RangeIndex")
+        unclear = index.name is None and counts_rows and is_shuffled_range(self.units)
+        if unclear and self._tells_units_apart:
+            raise ValueError(
+                f"The units of design are {show_some(self.units, 3)}, and {name} is indexed "
+                f"{show_some(labels, 3)}, which could be those ids or only row numbers. If a "
+                "column holds the ids, index the table by it, with .set_index. If the index "
+                "does, say so by naming it, with .rename_axis('id')."
+            )
+        return self._reordered(order, labels)
+
+    @property
+    def _tells_units_apart(self) -> bool:
+        """Whether it matters which row is which unit."""
+        parts = self.strata, self.clusters, self.recorded, self.scheme.constraint
+        return any(part is not None for part in parts) or bool(np.ptp(self.scheme.chance))
 
     def _reordered(self, order: IntArray, labels: Array) -> Plan:
         """Number everything as if it had been declared in this order, for identical results."""
@@ -90,7 +109,7 @@ class Plan:
         chance = None if old.probabilities is None else old.probabilities[source]
         scheme = replace(new, n_assigned=n_assigned, probabilities=chance, constraint=rule)
         recorded = None if self.recorded is None else self.recorded[order]
-        return Plan(scheme, labels, strata, clusters, recorded)
+        return Plan(scheme, labels, strata, clusters, recorded, self.indexed)
 
     def declare(self, treated: BoolArray) -> Assignment:
         """The scheme with this assignment, unless it could not have drawn it."""

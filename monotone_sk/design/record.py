@@ -66,7 +66,7 @@ def write_plan(plan: Plan, index_names: list[Any] | None) -> str:
     if plan.units is not None:
         fields["units"] = _written(plan.units, exactly=True)
     if index_names is not None:
-        fields["index_names"] = _written(objects(index_names))
+        fields["index_names"] = _written(objects(index_names), distinct=False)
     for key, labels in (("strata", plan.strata), ("clusters", plan.clusters)):
         if labels is not None:
             fields[key] = {"labels": _written(labels.names), "codes": labels.codes.tolist()}
@@ -89,7 +89,7 @@ def write_plan(plan: Plan, index_names: list[Any] | None) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _written(labels: Array, *, exactly: bool = False) -> list[Any]:
+def _written(labels: Array, *, exactly: bool = False, distinct: bool = True) -> list[Any]:
     def write(label: Any) -> Any:
         if isinstance(label, np.datetime64 | np.timedelta64):
             label = label.astype(f"{label.dtype.kind}8[us]")
@@ -108,7 +108,15 @@ def _written(labels: Array, *, exactly: bool = False) -> list[Any]:
             )
         return str(label)  # Strata and clusters are named only in messages.
 
-    return labels.tolist() if labels.dtype.kind in "iu" else list(map(write, labels))
+    if labels.dtype.kind in "iu":
+        return list(labels.tolist())
+    written = list(map(write, labels))
+    if distinct and len(set(map(repr, written))) < len(written):
+        raise ValueError(
+            f"JSON cannot tell apart labels such as {show_some(labels, 3)}, since it keeps times "
+            "to the microsecond and unusual types as they print. Use numbers or text as the labels."
+        )
+    return written
 
 
 def _digits(flags: BoolArray) -> str:
@@ -132,7 +140,7 @@ def read_plan(text: Any) -> tuple[Plan, list[Any] | None]:
         names = _read_labels("index_names", fields["index_names"]).tolist()
         if len(names) > 1 and any(type(u) is not tuple or len(u) != len(names) for u in plan.units):
             raise ValueError(f"Each of units must have {len(names)} parts, as index_names has.")
-        return plan, names
+        return replace(plan, indexed=True), names
     except (ValueError, TypeError, ArithmeticError, RecursionError) as error:
         reason = f"It is not JSON: {error}." if isinstance(error, json.JSONDecodeError) else error
         raise ValueError(f"text is not a design as Design.to_json writes it. {reason}") from None

@@ -182,3 +182,23 @@ def test_bad_settings(units, settings, message):
 def test_strata_that_are_left_with_one_arm_warn():
     with pytest.warns(BoundWarning, match="one arm only in the strata 2, 3"):
         Design(8, n_treated=0.25, strata=np.arange(8) // 2)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("form", [pd.Series.copy, pd.Series.to_numpy, pd.Index])
+def test_row_numbers_are_not_taken_for_shuffled_ids(form, stored):
+    table = pd.DataFrame({"id": np.random.default_rng(3).permutation(60), "p": [0.3, 0.7] * 30})
+    design = Design(form(table.id), probabilities=table.p.to_numpy())
+    design = Design.from_json(design.to_json()) if stored else design
+    table["x"] = np.asarray(design.draw(3))
+
+    def chances(rows):
+        return read_experiment(rows.x, rows.x, design=design).design.probabilities
+
+    moved = table.sample(frac=1, random_state=0)
+    for rows in [table] if form is pd.Index else [table, moved]:
+        with pytest.raises(ValueError, match="those ids or only row numbers"):
+            chances(rows)
+    by_id = table.sort_values("id").reset_index(drop=True).rename_axis("id")
+    for rows in table.set_index("id"), moved.set_index("id"), by_id:
+        assert_array_equal(chances(rows), rows.p)

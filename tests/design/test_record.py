@@ -6,6 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from uuid import UUID
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
@@ -131,6 +132,8 @@ def test_a_recorded_assignment_is_the_only_one_taken():
         ('"threshold": 0.5', '"threshold": NaN', "threshold=nan"),
         ('"acceptance": 0.3', '"acceptance": 1e-12', "acceptance"),
         ("3, 4, 2.5, 2.5, 2.5", "3, 90, 24, 24, 24", "Almost no assignment"),
+        ('0.5, "acceptance": 0.3', '1e9, "acceptance": 0.1', "Too many assignments"),
+        ("[0.5, 0.5, 0.5, 0.5,", "[0.1, 0.1, 0.1, 0.1,", "do not add up"),
         ("1001011", "1010011", "too far apart"),
         ("1001011", "1x01011", "digits"),
         ('11"\n}', "", "not JSON"),
@@ -165,3 +168,9 @@ def test_rows_that_a_merge_moved_are_put_back_and_not_given_another_x():
         read(merged.treated, design=recorded)
     assert "assignment_" not in str(refusal.value)
     assert read(merged.set_index("id").treated, design=recorded).n_assigned == 20
+
+
+def test_labels_that_would_merge_are_refused_when_written():
+    design = Design(8, n_treated=0.5, clusters=(np.arange(8) // 2).astype("M8[ns]"))
+    with pytest.raises(ValueError, match="cannot tell apart"):
+        design.to_json()
