@@ -213,6 +213,13 @@ class _Analysis:
             summary = fit_copy(self.estimator, experiment).summary()
         except ValueError as error:
             return replace(row, messages=(f"{_NOT_FITTED}{error}",))
+        if self.baseline is not None and len(self.arms.names) > 2:
+            pair = (
+                f"The units are those of the arms '{row.arm}' and "
+                f"'{self.arms.names[self.baseline]}', and treated means the first. Nobody and "
+                "everybody are among them: the other arms stay as they were assigned."
+            )
+            summary = replace(summary, monotonicity=(pair, *summary.monotonicity))
         return replace(
             row,
             n_units=summary.n_covered,

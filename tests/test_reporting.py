@@ -374,3 +374,24 @@ def test_a_level_of_the_index_is_told_from_a_wrong_name():
     data["home"] = data.index.get_level_values("home")
     found, expected = (table(each, TTestBound(), clusters="home") for each in (data, PEOPLE))
     assert bounds(found) == bounds(expected)
+
+
+def test_a_rows_summary_names_its_two_arms():
+    assert "arms 'b' and 'none'" in table().rows[1].summary.assumptions[1]
+    assert "other arms" not in str(table(PEOPLE[PEOPLE.arm != "a"]).rows[0].summary)
+
+
+def test_columns_may_be_named_by_numbers_or_by_an_index():
+    data, bound = PEOPLE[["treated", "bought", "block", "age"]], TTestBound()
+    expected = bound.fit(data.treated, data.bought, strata=data.block, covariates=data.age)
+    for names in data.columns, pd.RangeIndex(4):
+        given = {"treatment": names[0], "outcomes": names[1], "strata": names[2]}
+        found = bound_table(bound, data.set_axis(names, axis=1), **given, covariates=names[3:])
+        assert found.rows[0].lower_bound == expected.lower_bound_ > 0
+
+
+def test_rounding_error_is_no_estimate():
+    data = pd.DataFrame({"x": [1] * 70 + [0] * 70, "s": [*range(7)] * 20})
+    data["y"] = [0.1, 0.2, 0.3, 0.4, 0.7] * 28
+    found = bound_table(AutoBound(), data, treatment="x", outcomes="y", strata="s")
+    assert found.rows[0].estimate == 0

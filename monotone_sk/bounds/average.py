@@ -11,7 +11,9 @@ from ..inputs.direction import COUNTERFACTUALS
 from ..inputs.experiment import Experiment
 from ._base.estimator import BaseBound
 from ._base.finding import Result
-from ._base.fitting import NOT_OF_A_WRAPPER, fit_copy, prepare_for, wrapped_by
+from ._base.fitting import as_part, fit_copy, prepare_for, wrapped_by
+
+_QUESTIONS = "on the total against nobody treated", "on the total against everybody treated"
 
 
 class AverageEffectBound(BaseBound):
@@ -77,7 +79,13 @@ class AverageEffectBound(BaseBound):
         halves = self._parts()
         experiment = prepare_for(halves, experiment)
         control, treatment = (fit_copy(half, experiment) for half in halves)
-        nobody, everybody = control.summary(), treatment.summary()
+        nobody, everybody = map(as_part, (control.summary(), treatment.summary()), _QUESTIONS)
+        shared = set(nobody.remarks) & set(everybody.remarks)
+        remarks = [
+            text if text in shared else f"{text} (That is {question}.)"
+            for half, question in zip((nobody, everybody), _QUESTIONS, strict=True)
+            for text in half.remarks
+        ]
         alpha = float(self.estimator.alpha)
         methods = " and ".join(dict.fromkeys([nobody.method, everybody.method]))
         summary = replace(
@@ -92,8 +100,8 @@ class AverageEffectBound(BaseBound):
             lower_bound=(nobody.lower_bound + everybody.lower_bound) / nobody.n_covered,
             counterfactual_bound=None,
             monotonicity=tuple(dict.fromkeys(nobody.monotonicity + everybody.monotonicity)),
-            **NOT_OF_A_WRAPPER,
-            remarks=tuple(dict.fromkeys(nobody.remarks + everybody.remarks)),
+            tests=nobody.tests + everybody.tests,
+            remarks=tuple(dict.fromkeys(remarks)),
         )
         attributes = {"control_": control, "treatment_": treatment}
         warned = control._warnings + treatment._warnings

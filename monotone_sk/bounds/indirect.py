@@ -16,7 +16,7 @@ from ..inputs.experiment import Experiment
 from ..solvers.indirect.share import largest_share
 from ._base.estimator import BaseBound, requirements_of
 from ._base.finding import Result
-from ._base.fitting import NOT_OF_A_WRAPPER, fit_copy, wrapped_by
+from ._base.fitting import as_part, fit_copy, wrapped_by
 from ._base.requirements import direction_of
 from ._base.view import covered_units
 from .auto import AutoBound
@@ -120,7 +120,7 @@ class IndirectEffectBound(BaseBound):
         elif lower_bound > max(total.lower_bound_, 0):
             warned.append(_passes_the_total(direction))
         summary = replace(
-            whole,
+            as_part(whole, "on the total"),
             estimator=f"{type(self).__name__}({whole.estimator})",
             parameters={**whole.parameters, "alpha": alpha},
             method=(
@@ -132,7 +132,6 @@ class IndirectEffectBound(BaseBound):
             lower_bound=lower_bound,
             counterfactual_bound=None,
             n_reference=int(np.count_nonzero(reference)),
-            **NOT_OF_A_WRAPPER,
         )
         attributes = {"estimator_": total, "n_reference_": summary.n_reference}
         return Result(summary, total._fingerprint, warned, attributes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import IntArray
 from ..exceptions import BoundWarning
-from ..tables.cells import as_series, objects, to_array
+from ..tables.cells import as_series, is_instance, objects, to_array
 from ..tables.columns import index_of
 from ..tables.frames import column_names, columns_of, is_pandas, named_column
 from ..tables.labels import factorize, read_labels
@@ -42,10 +42,15 @@ def named(data: Any, labels: list[Any], argument: str) -> list[Any]:
 
 def resolve(data: Any, argument: str, value: Any) -> Any:
     """An argument of ``fit``, with the columns that it names in place of their names."""
-    labels = [value] if isinstance(value, str) else value
+    labels = [value] if isinstance(value, str | int) else value
+    if is_instance(value, "pandas", "Index") and len(value) != len(data):
+        labels = value.tolist()
     if argument in ("graph", "design") or not isinstance(labels, list | tuple):
         return value
-    if not labels or not all(isinstance(label, str) for label in labels):
+    # A few numbers can only be names, unless the argument takes one number for all units.
+    numbered = len(labels) != len(data) and argument not in ("max_outcome", "probabilities")
+    known = column_names(data) if numbered else []
+    if not labels or not all(isinstance(x, str) or (type(x) is int and x in known) for x in labels):
         return value
     if len(labels) == len(data) and not set(labels) <= set(column_names(data)):
         return value  # a label for each unit

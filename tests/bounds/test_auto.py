@@ -200,3 +200,12 @@ def test_missing_amounts_need_no_cap_as_the_refusal_advises():
 def test_an_absurd_number_of_workers_is_refused_by_name():
     with pytest.raises(ValueError, match="n_jobs must be"):
         AutoBound(n_jobs=10**400).fit(X, Y)
+
+
+def test_wrappers_list_the_tests_and_say_what_they_bound():
+    average = AverageEffectBound(AutoBound()).fit(X, Y, STREET).summary()
+    assert sum(test["alpha"] for test in average.tests) == pytest.approx(0.05)
+    assert sum("against everybody" in test["estimator"] for test in average.tests) == 4
+    assert [("against nobody" in text) for text in average.remarks] == [True, False]
+    indirect = IndirectEffectBound(AutoBound()).fit(X, Y, STREET).summary()
+    assert [test["estimator"].endswith("on the total") for test in indirect.tests] == [True] * 3

@@ -14,6 +14,7 @@ from ...inputs.direction import Direction
 from ...inputs.experiment import Experiment
 from ...inputs.fingerprint import Fingerprint
 from ...network import edge_table_of
+from ...results.summary import Summary
 from .estimator import BaseBound, bounds_of, requirements_of
 from .finding import Finding, result_of
 from .requirements import direction_of
@@ -21,8 +22,11 @@ from .view import kept_units, view_of
 
 _Bound = TypeVar("_Bound", bound=BaseBound)
 
-NOT_OF_A_WRAPPER: dict[str, Any] = {"p_value": None, "estimate": None, "tests": ()}
-"""Fields of a summary that answer the wrapped bound's question, and no other."""
+
+def as_part(summary: Summary, question: str) -> Summary:
+    """A wrapped bound's summary, with nothing that would pass for an answer to the wrapper's."""
+    tests = tuple(test | {"estimator": f"{test['estimator']} {question}"} for test in summary.tests)
+    return replace(summary, p_value=None, estimate=None, tests=tests)
 
 
 def is_single(estimator: Any) -> bool:

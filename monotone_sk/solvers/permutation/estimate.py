@@ -36,4 +36,8 @@ def point_estimate(
 
 def estimate_from(weights: FloatArray, treated: BoolArray, outcomes: FloatArray) -> float:
     slope = weights[treated].mean() if treated.any() else 0
-    return float(weights @ (outcomes - outcomes.min()) / slope) if slope > 1e-9 else np.nan
+    if slope <= 1e-9:
+        return np.nan
+    terms = weights * (outcomes - outcomes.min())
+    total = terms.sum()
+    return float(total / slope) if abs(total) > 1e-12 * np.abs(terms).sum() else 0.0
