@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import sys
 import time
 from functools import partial
 from itertools import product
@@ -293,6 +294,33 @@ def test_no_distance_and_too_little_memory_leave_the_table_unread():
     assert not reads
 
 
+def test_no_block_reads_an_array_that_a_spill_left_unaligned(monkeypatch):
+    def spilled(value):
+        buffers = []
+        stream = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        return pickle.loads(stream, buffers=[memoryview(b"x" + b.raw())[1:] for b in buffers])
+
+    def watch(frame, event, function):
+        if event == "c_call" and function.__name__ == "take":
+            aligned.append(function.__self__.flags.aligned)
+
+    def after_a_spill(task, *arguments):
+        arguments = spilled(arguments)
+        assert not arguments[1].sizes.flags.aligned
+        sys.setprofile(watch)
+        try:
+            return task(*arguments)
+        finally:
+            sys.setprofile(None)
+
+    bound, aligned = MartingaleBound(n_orders=2), []
+    expected = bound.fit(X, Y, lazy(TIES)).lower_bound_
+    for name in "first_pass", "second_pass":
+        monkeypatch.setattr(passes, name, partial(after_a_spill, getattr(passes, name)))
+    assert bound.fit(X, Y, lazy(TIES)).lower_bound_ == expected
+    assert set(aligned) == {True}
+
+
 def test_the_ties_are_checked():
     bound = MartingaleBound(n_orders=1)
     same_arm = TIES[X[TIES.source] == X[TIES.target]]
@@ -320,11 +348,11 @@ def test_a_worker_that_dies_changes_nothing(dask_client, tmp_path, monkeypatch, 
         expected = bound.fit(X, amounts, lazy(TIES, 6)).lower_bound_
     second_pass, grave = passes.second_pass, tmp_path / "died"
 
-    def die_once(rows, tests, loads):
+    def die_once(rows, tests, weighted):
         if rows.units[0] == 3 and not grave.exists():
             grave.touch()
             os._exit(1)
-        return second_pass(rows, tests, loads)
+        return second_pass(rows, tests, weighted)
 
     monkeypatch.setattr(passes, "second_pass", die_once)
     capsys.readouterr()

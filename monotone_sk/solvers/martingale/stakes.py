@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._typing import FloatArray, IntArray
+from ..._typing import BoolArray, FloatArray, IntArray
 from ...design import Scheme
 from .reveal import Reveal
 
@@ -163,6 +163,8 @@ class Game:
 
     revealed: Reveal
     most_price: float
+    tabulated: bool = True
+    """Whether to keep each turn's terms, which is quicker and takes twice the memory."""
 
     def play(self, plans: Sequence[Bets], block: Block) -> tuple[IntArray, list[FloatArray]]:
         """The turns at which each unit bets, and its stakes then under each of one planner's plans.
@@ -177,7 +179,7 @@ class Game:
         turns = self._turn_of.take(block.clusters)
         turns.sort(axis=1)
         own = turns == self._turn_of[plans[0].own_cluster[units], np.newaxis]
-        price, gain = np.moveaxis(self._terms.take(turns, axis=0), 2, 0)
+        price, gain = self._terms_at(turns)
         found = []
         for bets in plans:
             share = np.where(own, 1, bets.share[units, np.newaxis])
@@ -199,11 +201,21 @@ class Game:
         return np.append(turn, turn.dtype.type(len(turn)))
 
     @cached_property
-    def _terms(self) -> FloatArray:
-        """For each turn, and then for the padding: the stake and the gain for a share of 1."""
-        chance = self.revealed.chance
+    def _table(self) -> FloatArray:
+        """`_terms` for each turn, and then for the padding."""
+        table = np.zeros((len(self.revealed.chance) + 1, 2))
+        table[:-1, 0], table[:-1, 1] = self._terms(self.revealed.chance, self.revealed.treated)
+        return table
+
+    def _terms_at(self, turns: IntArray) -> Sequence[FloatArray]:
+        if self.tabulated:
+            return list(np.moveaxis(self._table.take(turns, axis=0), 2, 0))
+        chance = self.revealed.chance.take(turns, mode="clip")
+        chance *= turns < len(self.revealed.chance)  # Nobody bets on the padding.
+        return self._terms(chance, self.revealed.treated.take(turns, mode="clip"))
+
+    def _terms(self, chance: FloatArray, treated: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """The stake and the gain for a share of 1."""
         price = _price(chance, self.most_price)
         loss = np.minimum(self.most_price * (1 - chance), 1) * (price > 0)  # Never more than all.
-        terms = np.zeros((len(chance) + 1, 2))
-        terms[:-1, 0], terms[:-1, 1] = price, np.where(self.revealed.treated, -loss, price * chance)
-        return terms
+        return price, np.where(treated, -loss, price * chance)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..._typing import Array, FloatArray, IntArray
 from ...design import Assignment
 from ...network.shuffle import Rows
 from ..cuts.kernel import as_rows, pool_columns
-from ..martingale.reveal import reveal
+from ..martingale.reveal import Reveal, reveal
 from ..martingale.stakes import Game, Planner
 from .envelope import LARGEST_CURVATURE, TurnSums, curvatures
 
@@ -34,7 +34,8 @@ class Bettors:
     def reach(self, rows: Rows) -> csr_array:
         """A row for each unit, with a 1 for each cluster near it."""
         design = self.design
-        near = as_rows(np.ones(len(rows.indices)), rows.indices, rows.indptr, design.n_units)
+        indices = _aligned(rows.indices)
+        near = as_rows(np.ones(len(indices)), indices, rows.indptr, design.n_units)
         reach = pool_columns(near, design.cluster, design.n_clusters)
         reach.data[:] = 1
         return reach
@@ -54,14 +55,23 @@ class Tests:
     sizes: FloatArray
     """The most that each θ can be."""
 
-    def play(self, rows: Rows) -> Iterator[tuple[int, IntArray, IntArray, list[FloatArray]]]:
-        """For each order and block: the order, the rows, their turns, and each test's stakes."""
+    def play(
+        self, rows: Rows
+    ) -> Iterator[tuple[int, Reveal, IntArray, IntArray, list[FloatArray]]]:
+        """For each order and block: its number and reveal, the rows, turns and tests' stakes."""
         reach, planner = self.bettors.reach(rows), self.bettors.planner
         plans = planner.plan(reach, self.boldness, rows.units, self.median_degree, _BLOCK_ENTRIES)
         del reach
         for order, game in enumerate(self.games):
+            revealed = Reveal(*map(_aligned, vars(game.revealed).values()))
+            own = replace(game, revealed=revealed)
             for block in plans[0].blocks:
-                yield order, block.units, *game.play(plans, block)
+                yield order, revealed, block.units, *own.play(plans, block)
+
+
+def _aligned(array: Array) -> Array:
+    """What Dask has sent or spilled may be unaligned, and each ``take`` would copy all of it."""
+    return np.require(array, requirements="A")
 
 
 def set_up(
@@ -69,7 +79,8 @@ def set_up(
 ) -> Tests:
     """Reveal the assignment in each of the orders, which come first in ``given``."""
     orders, *rest = given
-    games = [Game(reveal(bettors.design, order), bettors.planner.most_price) for order in orders]
+    most_price = bettors.planner.most_price
+    games = [Game(reveal(bettors.design, order), most_price, tabulated=False) for order in orders]
     return Tests(bettors, games, *rest)  # type: ignore[arg-type]
 
 
@@ -90,7 +101,7 @@ def first_pass(partitions: list[Rows], tests: Tests) -> list[Array]:
     for rows in partitions:
         heights = np.broadcast_to(tests.caps, len(tests.sizes))[rows.units]
         heights = heights + 1j * tests.sizes[rows.units]
-        for order, block, turns, stakes in tests.play(rows):
+        for order, _, block, turns, stakes in tests.play(rows):
             height = heights[block, np.newaxis]
             np.add.at(n_stakes[order], turns[height.imag[:, 0] > 0].ravel(), np.int32(1))
             for loads, stake in zip(totals, stakes, strict=True):
@@ -98,55 +109,58 @@ def first_pass(partitions: list[Rows], tests: Tests) -> list[Array]:
     return [n_stakes, *totals]
 
 
-@dataclass(frozen=True)
-class Loads:
-    """What the second pass needs from the first, for each test."""
+def weigh(
+    n_stakes: IntArray, loads: Array, tests: Tests, budget: int, usual_rate: float
+) -> tuple[TurnSums, Array]:
+    """For one test: all that its planes need to know of the turns, and wL + iwG for each.
 
-    loads: list[Array]
-    """L + iG, over all units."""
-    hub_loads: list[float]
-    """The L above which a turn is a hub's."""
-    usual_rates: list[float]
-    """The λ up to which each turn's w holds."""
+    Every worker must hold the latter, so it is in single precision, and rounded to raise the
+    planes. A hub's turn has -1.
+    """
+    hub_load = _hub_load(n_stakes, loads.real, budget)
+    load, most = loads.real[:, :-1], loads.imag[:, :-1]
+    hub, drift = load > hub_load, 0.0
+    w, hub_chances = np.empty(load.shape), []
+    for order, game in enumerate(tests.games):
+        chance, treated = game.revealed.chance, game.revealed.treated
+        hub_chances.append(chance[hub[order]])
+        for part in _parts(len(chance)):
+            w[order, part] = curvatures(chance[part], usual_rate * load[order, part])
+            drift += float(load[order, part] @ (treated[part] - chance[part]))
+    w[hub] = 0
+    sums = TurnSums(
+        n_orders=len(load),
+        n_terms=2 * (load.size + len(tests.sizes)),
+        total_load=float(load.sum()),
+        drift=drift,
+        squares=[float(np.einsum("ij,ij,ij", w, x, x)) for x in (load, most)],
+        usual_rate=usual_rate,
+        largest_load=float(np.max(load, where=(w > 0) & (w < LARGEST_CURVATURE), initial=0)),
+        hubs=np.flatnonzero(hub),
+        hub_load=load[hub],
+        hub_most=most[hub],
+        hub_chance=np.concatenate(hub_chances),
+    )
+    weighted = np.zeros(loads.shape, np.complex64)
+    for out, x, towards in (weighted.real, load, 0), (weighted.imag, most, np.inf):
+        np.multiply(w, x, out=out[:, :-1], casting="same_kind")
+        np.nextafter(out, np.float32(towards), out=out)
+    weighted[:, :-1][hub] = -1
+    return sums, weighted
 
 
-def find_hubs(totals: list[Array], budget: int, usual_rates: list[float]) -> Loads:
-    """Call hubs the turns of largest L, as far as ``budget`` of their stakes will go."""
-    costs, hub_loads = totals[0].ravel() + float(_TURN_COST), []
-    for loads in totals[1:]:
-        between = np.bincount(np.searchsorted(_GRID, loads.real.ravel()), costs, len(_GRID) + 1)
-        fits = np.cumsum(between[:0:-1])[::-1] <= budget
-        hub_loads.append(float(np.min(_GRID[fits], initial=np.inf)))
-    return Loads(totals[1:], hub_loads, usual_rates)
+def _hub_load(n_stakes: IntArray, load: FloatArray, budget: int) -> float:
+    """The L above which a turn is a hub's: the least for which their stakes are within budget."""
+    between = np.zeros(len(_GRID) + 1)
+    for part in _parts(load.shape[1]):
+        costs = n_stakes[:, part].ravel() + float(_TURN_COST)
+        between += np.bincount(np.searchsorted(_GRID, load[:, part].ravel()), costs, len(between))
+    return float(np.min(_GRID[np.cumsum(between[:0:-1])[::-1] <= budget], initial=np.inf))
 
 
-def sum_turns(loads: Loads, tests: Tests) -> list[TurnSums]:
-    """For each test, all that the planes need to know about the turns."""
-    chance = np.array([game.revealed.chance for game in tests.games])
-    surprise = np.array([game.revealed.treated for game in tests.games]) - chance
-    found = []
-    for both, hub_load, rate in zip(loads.loads, loads.hub_loads, loads.usual_rates, strict=True):
-        load, most = both.real[:, :-1], both.imag[:, :-1]
-        hub = load > hub_load
-        w = curvatures(chance, rate * load)
-        w[hub] = 0
-        can_grow = (w > 0) & (w < LARGEST_CURVATURE)
-        found.append(
-            TurnSums(
-                n_orders=len(chance),
-                n_terms=2 * (chance.size + len(tests.sizes)),
-                total_load=float(load.sum()),
-                drift=float(np.einsum("ij,ij", load, surprise)),
-                squares=[float(np.einsum("ij,ij,ij", w, x, x)) for x in (load, most)],
-                usual_rate=rate,
-                largest_load=float(np.max(load, where=can_grow, initial=0)),
-                hubs=np.flatnonzero(hub),
-                hub_load=load[hub],
-                hub_most=most[hub],
-                hub_chance=chance[hub],
-            )
-        )
-    return found
+def _parts(n_turns: int) -> Iterator[slice]:
+    """So that no temporary array is as long as the turns."""
+    return (slice(start, start + _BLOCK_ENTRIES) for start in range(0, n_turns, _BLOCK_ENTRIES))
 
 
 class UnitSums(NamedTuple):
@@ -159,24 +173,23 @@ class UnitSums(NamedTuple):
     """For each test, batches of the stakes on hubs, their units, and their turns of all orders."""
 
 
-def second_pass(rows: Rows, tests: Tests, loads: Loads) -> UnitSums:
+def second_pass(rows: Rows, tests: Tests, weighted: list[Array]) -> UnitSums:
     """Sum a = Kᵀ(X − p) over all turns, and b = Kᵀ(wG) and c = Kᵀ(wL) over all but the hubs'."""
     rows = rows.take(np.flatnonzero(tests.sizes[rows.units] > 0))
     sizes, n_tests = tests.sizes[rows.units], len(tests.boldness)
+    weighted = list(map(_aligned, weighted))
     found = UnitSums(rows.units, np.zeros((n_tests, 3, len(sizes))), [[] for _ in range(n_tests)])
-    for order, block, turns, stakes in tests.play(rows):
-        revealed = tests.games[order].revealed
+    for order, revealed, block, turns, stakes in tests.play(rows):
         chance = revealed.chance.take(turns, mode="clip")  # Padding has no stakes.
         surprise = revealed.treated.take(turns, mode="clip") - chance
         for test, stake in enumerate(stakes):
             stake *= sizes[block, np.newaxis]
-            both = loads.loads[test][order].take(turns)
-            noise = stake * curvatures(chance, loads.usual_rates[test] * both.real)
-            row, slot = at = np.nonzero(both.real > loads.hub_loads[test])
+            both = weighted[test][order].take(turns)
+            row, slot = at = np.nonzero(both.real < 0)
             if len(row):
-                noise[at] = 0
+                both[at] = 0
                 columns = turns[row, slot] + np.int64(order * len(revealed.chance))
                 found.on_hubs[test].append((stake[at], rows.units[block[row]], columns))
-            pairs = (stake, surprise), (noise, both.imag), (noise, both.real)
-            found.sums[test][:, block] += [np.einsum("ij,ij->i", *pair) for pair in pairs]
+            factors = surprise, both.imag, both.real
+            found.sums[test][:, block] += [np.einsum("ij,ij->i", stake, x) for x in factors]
     return found

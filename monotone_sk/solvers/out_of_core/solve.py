@@ -83,11 +83,13 @@ def solve_in_passes(
         for pilot, alpha in zip(pilots, alphas, strict=True)
     ]
     rates = [_usual_rate(each, float(problem.sizes.sum())) for each in cells]
-    (loads,) = runner.keep([delayed(passes.find_hubs)(totals, budget, rates)], "First pass")
-    second = [delayed(passes.second_pass)(rows, tests, loads) for rows in ties.partitions]
-    turns, *parts = runner.compute(
-        [delayed(passes.sum_turns)(loads, tests), *second], "Second pass"
-    )
+    weighed = [
+        delayed(passes.weigh, nout=2)(totals[0], loads, tests, budget, rate)
+        for loads, rate in zip(totals[1:], rates, strict=True)
+    ]
+    kept = runner.keep([each for pair in weighed for each in pair], "First pass")
+    second = [delayed(passes.second_pass)(rows, tests, kept[1::2]) for rows in ties.partitions]
+    turns, parts = runner.compute(kept[::2]), runner.compute(second, "Second pass")
 
     effects, free = [], problem.sizes > 0
     for test, own_cells in enumerate(cells):
