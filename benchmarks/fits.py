@@ -53,6 +53,13 @@ def on_rows(bound, n, *, counts=False, stratum_size=None):
     return fit(bound, X, Y, strata=stratum_size and np.arange(n) // stratum_size)
 
 
+def adjusted(n, clustered=False):
+    rng, cluster = np.random.default_rng(0), np.arange(n) // (10 if clustered else 1)
+    X, z = (rng.permutation(cluster[-1] + 1) % 2)[cluster], rng.normal(size=(n, 5))
+    Y = rng.poisson(3 + X + (z[:, 0] > 0))
+    return fit(TTestBound(), X, Y, covariates=z, clusters=cluster if clustered else None)
+
+
 def spreading(n, n_hubs=0, clusters=None):
     """X, Y and a graph of mean degree 10, with hubs tied to everybody. A tenth are treated."""
     rng = np.random.default_rng(0)
@@ -119,6 +126,8 @@ USUAL = {
     "`HypergeometricBound`": (partial(on_rows, HypergeometricBound()), 1_000, 10_000_000),
     "the same, in strata of 10": (partial(on_rows, HypergeometricBound(), stratum_size=10), 10**6),
     "`TTestBound`": (partial(on_rows, TTestBound(), counts=True), 1_000, 1_000_000),
+    "the same, with five covariates": (adjusted, 1_000, 1_000_000),
+    "the same, in clusters of 10": (partial(adjusted, clustered=True), 1_000_000),
     "`TwoStageBound`": (partial(on_graph, TwoStageBound(group_size=2)), 20_000),
     "`SpilloverBound`": (partial(on_grid, SpilloverBound(sigma_K=3, d_max=6)), 10_000, 1_000_000),
     "`ExposureBound`": (partial(on_graph, ExposureBound()), 1_000, 100_000),

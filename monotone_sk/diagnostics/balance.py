@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,10 +21,12 @@ ATTRITION_FALSE_ALARM = 0.01
 _BINS = 8
 
 
-def imbalance(design: Assignment, totals: Array, level: float, sizes: Array | None = None) -> Array:
-    """For each column: 1 if the treated have too much of it, -1 if too little, and else 0.
+def imbalance(
+    design: Assignment, tables: Iterable[Array], level: float, sizes: Array | None = None
+) -> Iterator[Array]:
+    """For each column of each table: 1 if the treated have too much of it, -1 if too little, or 0.
 
-    ``totals`` has a row for each cluster, summed over ``sizes`` units, by default all. Each column
+    A table has a row for each cluster, summed over ``sizes`` units, by default all. Each column
     is compared with its mean within strata, in a two-sided test at ``level``.
     """
     constraint = design.constraint
@@ -32,28 +35,30 @@ def imbalance(design: Assignment, totals: Array, level: float, sizes: Array | No
         design, level = replace(design, constraint=None), level * constraint.acceptance
     if sizes is None:
         sizes = design.cluster_totals(np.ones(design.n_units))
-    chance, stratum = design.chance, design.to_clusters(np.arange(design.n_strata))
-    spread = chance * (1 - chance)
-    weigh = indicators(stratum, weights=spread).T
-    usual = weigh @ totals / np.maximum(weigh @ sizes, 1e-300)[:, None]
-    surplus = totals - sizes[:, None] * usual[stratum]
-    excess = (design.assigned - chance) @ surplus
-    beyond_rounding = np.abs(excess) - 1e-9 * np.abs(totals).max() * np.sqrt(len(totals))
+    chance = design.chance
+    spread, surprise = chance * (1 - chance), design.assigned - chance
+    weigh, stratum = spread[None], np.zeros(1, dtype=int)
+    if design.stratum is not None:
+        weigh, stratum = indicators(design.stratum, weights=spread).T, design.stratum
+    mass = np.maximum(weigh @ sizes, 1e-300)[:, None]
     if design.probabilities is None:
         spread = spread * design.to_clusters(design.sizes / np.maximum(design.sizes - 1, 1))
-    variance = spread @ surplus**2
 
-    signs = np.sign(excess) * (beyond_rounding > 2 * np.sqrt(variance))
-    for k in np.flatnonzero(signs):
-        column = signs[k] * surplus[:, k] * (spread > 0)
-        if isinstance(constraint, Allocations):
-            others = np.einsum("ij,j", constraint.rows, column) - chance @ column
-            signs[k] *= np.mean(np.abs(others) >= beyond_rounding[k]) <= level
-        else:
-            step = np.maximum(column * (1 - chance), -column * chance).max()
-            limit = bentkus_threshold(variance[k], step, len(column), level / 2)
-            signs[k] *= beyond_rounding[k] > limit
-    return signs
+    for totals in tables:
+        surplus = totals - sizes[:, None] * (weigh @ totals / mass)[stratum]
+        excess, variance = surprise @ surplus, spread @ surplus**2
+        beyond_rounding = np.abs(excess) - 1e-9 * np.abs(totals).max() * np.sqrt(len(totals))
+        signs = np.sign(excess) * (beyond_rounding > 2 * np.sqrt(variance))
+        for k in np.flatnonzero(signs):
+            column = signs[k] * surplus[:, k] * (spread > 0)
+            if isinstance(constraint, Allocations):
+                others = np.einsum("ij,j", constraint.rows, column) - chance @ column
+                signs[k] *= np.mean(np.abs(others) >= beyond_rounding[k]) <= level
+            else:
+                step = np.maximum(column * (1 - chance), -column * chance).max()
+                limit = bentkus_threshold(variance[k], step, len(column), level / 2)
+                signs[k] *= beyond_rounding[k] > limit
+        yield signs
 
 
 def indicators(codes: IntArray, n_levels: int = 0, weights: FloatArray | None = None) -> csr_array:
@@ -101,7 +106,7 @@ def _shares(
     design, treated = experiment.design, experiment.treated
     among = np.ones(len(flags), dtype=bool) if among is None else among
     totals, sizes = (design.cluster_totals(x.astype(float)) for x in (flags, among))
-    if not (sign := imbalance(design, totals[:, None], level, sizes)[0]):
+    if not (sign := next(imbalance(design, [totals[:, None]], level, sizes))[0]):
         return None
     counts = [f"{flags[arm].sum():,} of {among[arm].sum():,}" for arm in (treated, ~treated)]
     arm = "treated" if sign > 0 else "untreated"

@@ -90,9 +90,8 @@ def _outcome_warnings(covariates: Covariates, experiment: Experiment) -> list[Bo
 def _balance_warnings(covariates: Covariates, design: Assignment) -> list[BoundWarning]:
     """Warn of columns on which the arms differ more than the design allows."""
     level = FALSE_ALARM / sum(column.width for column in covariates.columns)
-    uneven = [
-        c.name for c in covariates.columns if imbalance(design, totals_of(c, design), level).any()
-    ]
+    signs = imbalance(design, (totals_of(column, design) for column in covariates.columns), level)
+    uneven = [c.name for c, sign in zip(covariates.columns, signs, strict=True) if sign.any()]
     if not uneven:
         return []
     return [

@@ -49,6 +49,8 @@ def totals_of(column: Column, design: Assignment) -> FloatArray:
     """Each cluster's sum of the centred column, or of each category's centred indicator."""
     if not column.n_levels:
         centred = column.values - column.values.mean()
+        if design.cluster is None:
+            return centred[:, None]
         totals = design.cluster_totals(centred)
         # What is left of a sum that cancels must not pass for a covariate.
         return totals[:, None] * (np.abs(totals).max() > 1e-9 * np.abs(centred).max())

@@ -14,13 +14,17 @@ from monotone_sk.diagnostics.balance import imbalance
 from monotone_sk.inputs.experiment import read_experiment
 
 
+def signs_of(design, table, level):
+    return next(imbalance(design, [table], level))
+
+
 def every_assignment(n, n_treated):
     return np.array([np.isin(range(n), arm) for arm in combinations(range(n), n_treated)])
 
 
 def test_false_alarms_are_within_the_level_over_every_assignment():
     columns = np.c_[np.arange(12.0), np.arange(12) < 4, np.exp(np.arange(12) / 2)]
-    signs = [imbalance(Assignment.complete(X), columns, 0.1) for X in every_assignment(12, 4)]
+    signs = [signs_of(Assignment.complete(X), columns, 0.1) for X in every_assignment(12, 4)]
     assert np.all(np.abs(signs).mean(axis=0) <= 0.1)
     assert np.array_equal(signs[0], [-1, 1, 0])
 
@@ -29,9 +33,9 @@ def test_a_list_of_allocations_is_its_own_reference():
     """These tie units together, so that every allocation is extreme for complete randomization."""
     rows, column = every_assignment(8, 4).repeat(50, axis=1), np.arange(400.0)[:, None]
     designs = [Assignment.complete(X) for X in rows]
-    assert np.mean([imbalance(design, column, 0.05)[0] != 0 for design in designs]) > 0.5
+    assert np.mean([signs_of(design, column, 0.05)[0] != 0 for design in designs]) > 0.5
     listed = [replace(design, constraint=Allocations(rows)) for design in designs]
-    assert sum(imbalance(design, column, 0.05)[0] != 0 for design in listed) == 2
+    assert sum(signs_of(design, column, 0.05)[0] != 0 for design in listed) == 2
 
 
 CHANCES = {

@@ -7,6 +7,7 @@ N_s/n_s. The estimate is Σ wθ, with weights that depend on the covariates alon
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -53,12 +54,12 @@ class Regression:
     def sampled(self) -> FloatArray:
         return self.basis[: len(self.expansion)]
 
-    @property
+    @cached_property
     def correction(self) -> FloatArray:
         """What each sampled row's weight has beyond `expansion`."""
         return self.expansion * (self.sampled @ self.basis.sum(axis=0))
 
-    @property
+    @cached_property
     def leverage(self) -> FloatArray:
         """Each sampled row's share of the degrees of freedom that the columns take."""
         return self.expansion * np.einsum("ij,ij->i", self.sampled, self.sampled)
