@@ -146,7 +146,8 @@ class Design:
             warnings.warn(warning, stacklevel=2)
         pandas = sys.modules.get("pandas")
         self._index = units if pandas is not None and isinstance(units, pandas.Index) else None
-        self._plan = Plan(scheme, labels, blocks, groups, indexed=self._index is not None)
+        unnamed = self._index is not None and list(self._index.names) == [None]
+        self._plan = Plan(scheme, labels, blocks, groups, unnamed_index=unnamed)
 
     @property
     def n_units(self) -> int:
@@ -203,7 +204,7 @@ class Design:
             values = read_numbers("assignment", assignment, None)
             if not np.isin(values, (0, 1)).all():
                 raise ValueError("assignment must be 0/1, as draw returns it, with none missing.")
-            rows = plan.matched(len(values), index_of(assignment), "assignment")
+            rows = plan.matched(len(values), index_of(assignment), "assignment", recording=True)
             rows.declare(values == 1)
             if rows.units is not None and plan.units is not None:
                 values = values[locate(plan.units, rows.units)]

@@ -36,11 +36,14 @@ class Plan:
     clusters: Labels | None
     recorded: BoolArray | None = None
     """The assignment that was drawn, if it was put on record."""
-    indexed: bool = False
-    """Whether the units were given as a pandas index, and not as a column or an array."""
+    unnamed_index: bool = False
+    """Whether the units are a pandas index with no name, as a table has before it gets ids."""
 
-    def matched(self, n_rows: int, index: Any, name: str = "X") -> Plan:
-        """The plan whose unit i is row i of a table. With no labels, rows go by position."""
+    def matched(self, n_rows: int, index: Any, name: str = "X", *, recording: bool = False) -> Plan:
+        """The plan whose unit i is row i of a table. With no labels, rows go by position.
+
+        A doubtful match is refused if the design tells units apart, or will after ``recording``.
+        """
         n_units = self.scheme.n_units
         if n_rows != n_units:
             raise ValueError(
@@ -52,7 +55,11 @@ class Plan:
             return self
         if self.units is None:
             labels = index.to_numpy()
-            if is_shuffled_range(labels) and index.is_unique and self._tells_units_apart:
+            if (
+                is_shuffled_range(labels)
+                and index.is_unique
+                and (recording or self._tells_units_apart)
+            ):
                 raise ValueError(
                     f"{name} is indexed {show_some(labels, 3)}, as if its rows had been reordered, "
                     "but the units of design have no labels to match. Put the rows back with "
@@ -73,10 +80,10 @@ class Plan:
             )
         if np.all(order[1:] > order[:-1]):
             return self
-        # An index with no name is pandas' own count of the rows, unless the units came from one.
-        counts_rows = not self.indexed or is_instance(index, "pandas", "RangeIndex")
+        # An index with no name is pandas' own count of the rows, unless the units were such a one.
+        counts_rows = not self.unnamed_index or is_instance(index, "pandas", "RangeIndex")
         unclear = index.name is None and counts_rows and is_shuffled_range(self.units)
-        if unclear and self._tells_units_apart:
+        if unclear and (recording or self._tells_units_apart):
             raise ValueError(
                 f"The units of design are {show_some(self.units, 3)}, and {name} is indexed "
                 f"{show_some(labels, 3)}, which could be those ids or only row numbers. If a "
@@ -109,7 +116,7 @@ class Plan:
         chance = None if old.probabilities is None else old.probabilities[source]
         scheme = replace(new, n_assigned=n_assigned, probabilities=chance, constraint=rule)
         recorded = None if self.recorded is None else self.recorded[order]
-        return Plan(scheme, labels, strata, clusters, recorded, self.indexed)
+        return Plan(scheme, labels, strata, clusters, recorded, self.unnamed_index)
 
     def declare(self, treated: BoolArray) -> Assignment:
         """The scheme with this assignment, unless it could not have drawn it."""

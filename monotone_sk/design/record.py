@@ -140,7 +140,7 @@ def read_plan(text: Any) -> tuple[Plan, list[Any] | None]:
         names = _read_labels("index_names", fields["index_names"]).tolist()
         if len(names) > 1 and any(type(u) is not tuple or len(u) != len(names) for u in plan.units):
             raise ValueError(f"Each of units must have {len(names)} parts, as index_names has.")
-        return replace(plan, indexed=True), names
+        return replace(plan, unnamed_index=names == [None]), names
     except (ValueError, TypeError, ArithmeticError, RecursionError) as error:
         reason = f"It is not JSON: {error}." if isinstance(error, json.JSONDecodeError) else error
         raise ValueError(f"text is not a design as Design.to_json writes it. {reason}") from None

@@ -196,9 +196,28 @@ def test_row_numbers_are_not_taken_for_shuffled_ids(form, stored):
         return read_experiment(rows.x, rows.x, design=design).design.probabilities
 
     moved = table.sample(frac=1, random_state=0)
-    for rows in [table] if form is pd.Index else [table, moved]:
+    for rows in table, moved, table.sort_values("id"):
         with pytest.raises(ValueError, match="those ids or only row numbers"):
             chances(rows)
     by_id = table.sort_values("id").reset_index(drop=True).rename_axis("id")
     for rows in table.set_index("id"), moved.set_index("id"), by_id:
         assert_array_equal(chances(rows), rows.p)
+
+
+def test_a_tables_own_shuffled_index_is_matched_until_it_is_reset():
+    table = pd.DataFrame({"p": [0.3, 0.7] * 30}).sample(frac=1, random_state=0)
+    design = Design(table.index, probabilities=table.p)
+    table["x"] = design.draw(0)
+    for each in design, Design.from_json(design.to_json()):
+        rows = table.sample(frac=1, random_state=1)
+        assert_array_equal(read_experiment(rows.x, rows.x, design=each).design.chance, rows.p)
+        with pytest.raises(ValueError, match="those ids or only row numbers"):
+            read_experiment(table.x.reset_index(drop=True), table.x.to_numpy(), design=each)
+
+
+def test_even_a_plain_design_records_no_doubtful_match():
+    drawn = pd.Series([False, False, True, True])
+    with pytest.raises(ValueError, match="those ids or only row numbers"):
+        Design([2, 0, 3, 1], n_treated=2).to_json(drawn)
+    with pytest.raises(ValueError, match="rows had been reordered"):
+        Design(4, n_treated=2).to_json(drawn[[2, 0, 3, 1]])

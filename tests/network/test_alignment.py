@@ -113,9 +113,10 @@ def test_captions_do_not_displace_the_numbers_of_vertices():
 
 
 @pytest.mark.parametrize("key", ["Label", "ID", "node_id", "vertex.names", "igraphnxname"])
-def test_ids_under_another_attribute_are_used_or_named(key):
+def test_ids_under_another_attribute_are_named_and_never_guessed(key):
     graph = ig.Graph(N, TIES.tolist(), vertex_attrs={key: NAMES})
-    assert_right(graph, NAMES)
+    with pytest.raises(ValueError, match=f"not by the attribute '{key}'"):
+        fit(graph, NAMES)
     assert_right(graph)
     graph.vs[key] = SHUFFLE.tolist()
     assert_warns_once(f"not by the attribute '{key}'", graph)

@@ -25,7 +25,7 @@ _NAMES = ("_nx_name", "name")
 _FILE_IDS = ("label", "id")
 """Where it keeps the ids of a GML or GraphML file. The first may only be a caption for plots."""
 _OTHER_IDS = re.compile(r"(id|label|name)s?$", re.IGNORECASE)
-"""Attributes that are used only if they fit X better than the numbers do."""
+"""Attributes that are never used, but are named in a warning if they fit X."""
 
 
 def read_library_graph(graph: Any) -> Reading | None:
@@ -152,7 +152,8 @@ def _as_numbers(labels: Array) -> Array | None:
 def choose_labels(choices: LabelChoices, known: Array, name: str) -> tuple[Array, Warnings]:
     """The first of the choices that has the most ``known`` labels, and any warning of a rival."""
     rows = [locate(labels, known) for _, labels in choices]
-    best = int(np.argmax([np.count_nonzero(each >= 0) for each in rows]))
+    usable = [key in (*_NAMES, *_FILE_IDS, "number") for key, _ in choices]
+    best = int(np.argmax(np.where(usable, [np.count_nonzero(each >= 0) for each in rows], -1)))
     key, labels = choices[best]
     by_position = key in ("id", "number") and is_range(labels)
     harmless = {key} | {other for other, ids in choices if is_range(ids)}
