@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from .._typing import Array, BoolArray, FloatArray, IntArray
+from .._typing import Array, BoolArray
 from ..bentkus import bentkus_threshold
 from ..design import Assignment
 from ..design.constraints import Allocations, Balance
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment
+from ..tables.numbering import indicators
 
 FALSE_ALARM = 1e-3
 """The nominal level of a check. Bentkus's tail bound makes the true one lower."""
@@ -59,13 +59,6 @@ def imbalance(
                 limit = bentkus_threshold(variance[k], step, len(column), level / 2)
                 signs[k] *= beyond_rounding[k] > limit
         yield signs
-
-
-def indicators(codes: IntArray, n_levels: int = 0, weights: FloatArray | None = None) -> csr_array:
-    """A column for each code, which holds 1, or the row's weight, where the row has that code."""
-    entries = np.ones(len(codes)) if weights is None else weights
-    shape = len(codes), n_levels or int(codes.max()) + 1
-    return csr_array((entries, codes, np.arange(len(codes) + 1)), shape=shape)
 
 
 def attrition_warnings(experiment: Experiment) -> list[BoundWarning]:

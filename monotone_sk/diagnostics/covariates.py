@@ -14,9 +14,10 @@ from ..design import Assignment
 from ..exceptions import BoundWarning
 from ..inputs.covariates import Covariates, totals_of
 from ..inputs.experiment import Experiment
+from ..tables.numbering import indicators
 from ..tables.predictors import Column
 from ..tables.wording import show_some
-from .balance import FALSE_ALARM, imbalance, indicators
+from .balance import FALSE_ALARM, imbalance
 from .copies import CERTAIN, is_cut_from, monotone_steps
 
 _EXACT = 1 - 1e-8

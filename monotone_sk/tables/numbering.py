@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from .._typing import Array, IntArray
+from .._typing import Array, FloatArray, IntArray
 from ..exceptions import BoundWarning
 
 _TABLE_SLOTS_PER_UNIT = 4
@@ -57,6 +58,13 @@ def locate(labels: Array, among: Array) -> IntArray:
     order = np.argsort(among)
     slots = order[np.minimum(np.searchsorted(among[order], labels), len(among) - 1)]
     return np.where(among[slots] == labels, slots, -1)
+
+
+def indicators(codes: IntArray, n_levels: int = 0, weights: FloatArray | None = None) -> csr_array:
+    """A column for each code, which holds 1, or the row's weight, where the row has that code."""
+    entries = np.ones(len(codes)) if weights is None else weights
+    shape = len(codes), n_levels or int(codes.max(initial=0)) + 1
+    return csr_array((entries, codes, np.arange(len(codes) + 1)), shape=shape)
 
 
 def _number_by_sorting(values: Array) -> Labels:

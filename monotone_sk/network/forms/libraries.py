@@ -116,24 +116,25 @@ def read_igraph(
 
 def _label_choices(graph: Any) -> tuple[LabelChoices, Warnings]:
     """Each attribute that could hold the ids, and the vertices' numbers, likeliest first."""
-    names = [key for key in _NAMES if key in graph.vertex_attributes()][:1]
-    choices: list[tuple[str, Array]] = []
-    warnings: list[Warnings] = []
-    keys: list[str | None] = [*names]
-    keys += [key for key in _FILE_IDS if key in graph.vertex_attributes()]
+    attributes = graph.vertex_attributes()
+    names = [key for key in _NAMES if key in attributes][:1]
+    keys = names + [key for key in _FILE_IDS if key in attributes]
+    choices, warnings = _read_attributes(graph, keys)
     if not names:
-        others = filter(_OTHER_IDS.search, map(str, graph.vertex_attributes()))
-        keys += [None, *(key for key in others if key not in keys)]
+        others = [key for key in filter(_OTHER_IDS.search, map(str, attributes)) if key not in keys]
+        choices += (("number", np.arange(graph.vcount())), *_read_attributes(graph, others)[0])
+    return choices, warnings
+
+
+def _read_attributes(graph: Any, keys: list[str]) -> tuple[LabelChoices, Warnings]:
+    """Those of the attributes that hold distinct ids, and any warnings about the first."""
+    choices, warnings = [], []
     for key in keys:
-        if key is None:
-            choices.append(("number", np.arange(graph.vcount())))
-            warnings.append(())
-            continue
-        with suppress(*() if key in names else (ValueError,)):  # captions may repeat or be blank
+        with suppress(*() if key in _NAMES else (ValueError,)):  # captions may repeat or be blank
             labels, more = unique_ids(f"the vertex attribute {key!r}", graph.vs[key])
             choices.append((key, labels))
             warnings.append(more)
-            if key not in names and (numbers := _as_numbers(labels)) is not None:
+            if key not in _NAMES and (numbers := _as_numbers(labels)) is not None:
                 choices.insert(-1, (key, numbers))
     return tuple(choices), warnings[0] if warnings else ()
 

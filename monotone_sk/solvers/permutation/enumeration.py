@@ -30,9 +30,11 @@ def least_accepted(
 
 def _by_effect(space: SearchSpace, bound: int, most: int) -> list[FloatArray]:
     """The θ with an effect of 0, 1, … below ``bound``; or nothing, if more than ``most``."""
+    if bound > _LARGEST_BOUND:
+        return []
     others = space.other_fills
     thetas = space.fills[0][None] if others is None else others.every_whole(space.fills[0], most)
-    if thetas is None or bound > _LARGEST_BOUND:
+    if thetas is None:
         return []
     floor, units = space.fills[0] - space.rooms[0], np.arange(thetas.shape[1])
     found, last = [thetas], np.zeros(len(thetas), dtype=int)

@@ -10,6 +10,7 @@ from scipy import sparse
 from ..._typing import Array, BoolArray, FloatArray, IntArray
 from ...design import Assignment
 from ...inputs.covariates import Covariates
+from ...tables.numbering import indicators
 from ..ttest.regression import whitener
 
 
@@ -34,7 +35,7 @@ class Sample:
         self.assigned = design.assigned[self.clusters]
         self.treated = self.to_units(self.assigned)
         self.stratum = None if design.stratum is None else design.stratum[self.clusters]
-        self._members = None if self.cluster is None else _indicators(self.cluster).T
+        self._members = None if self.cluster is None else indicators(self.cluster).T
 
     def to_units(self, per_cluster: Array) -> Array:
         return per_cluster if self.cluster is None else per_cluster[..., self.cluster]
@@ -113,15 +114,7 @@ class Adjustment:
 
 def _projection(codes: IntArray) -> Any:
     """P with orthonormal rows, such that PᵀP gives each member its group's mean."""
-    return _indicators(codes, 1 / np.sqrt(np.bincount(codes)[codes])).T
-
-
-def _indicators(codes: IntArray, values: FloatArray | None = None) -> sparse.csr_array:
-    """A row for each code, with 1 or its value in that column."""
-    n = len(codes)
-    entries = np.ones(n) if values is None else values
-    shape = n, int(codes.max(initial=0)) + 1
-    return sparse.csr_array((entries, codes, np.arange(n + 1)), shape=shape)
+    return indicators(codes, weights=1 / np.sqrt(np.bincount(codes)[codes])).T
 
 
 def _blocks(sample: Sample, covariates: Covariates | None) -> list[Any]:
@@ -135,7 +128,7 @@ def _blocks(sample: Sample, covariates: Covariates | None) -> list[Any]:
         table = np.array(numbers, dtype=float)
         table -= table.mean(axis=1, keepdims=True)
         blocks.append(table.T)
-    if categories := [_indicators(c.values[sample.units]) for c in columns if c.n_levels]:
+    if categories := [indicators(c.values[sample.units]) for c in columns if c.n_levels]:
         blocks.append(sparse.hstack(categories, format="csr"))
     return blocks
 
