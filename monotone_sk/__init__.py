@@ -14,7 +14,7 @@ from .bounds.spillover import SpilloverBound
 from .bounds.ttest import TTestBound
 from .bounds.two_stage import TwoStageBound
 from .design import Design
-from .exceptions import ApproximationWarning, BoundWarning, TooLargeError
+from .exceptions import ApproximationWarning, BoundWarning, TooLargeError, ValidityWarning
 from .model_selection import BoundSearch, WholeExperiment
 from .network import Network
 from .reporting import bound_table
@@ -42,6 +42,7 @@ __all__ = [
     "TTestBound",
     "TooLargeError",
     "TwoStageBound",
+    "ValidityWarning",
     "WholeExperiment",
     "bound_table",
 ]

@@ -5,7 +5,11 @@ class BoundWarning(UserWarning):
     """The fit succeeded, with something that a reader of the bound should know."""
 
 
-class ApproximationWarning(BoundWarning):
+class ValidityWarning(BoundWarning):
+    """The bound may be too large: the data contradict what was declared or assumed."""
+
+
+class ApproximationWarning(ValidityWarning):
     """The bound may be wrong more often than ``alpha`` on data like these."""
 
 
