@@ -19,7 +19,7 @@ from ..datasets import DATA
 from ..pages import ROOT
 
 HERE = Path(__file__).parent
-MODULES = {"b5b3528": "release_0_1", "53efe64": "release_0_2"}
+MODULES = {"b5b3528": "release_0_1", "53efe64": "release_0_2", "0c03280": "release_0_3"}
 _LIBRARIES = ("geopandas", "igraph", "matplotlib", "networkx", "pandas")
 
 

@@ -23,7 +23,7 @@ def results(cases, data):
 def manual(cases, data):
     import matplotlib.pyplot as plt
 
-    pages = [Path("README.md"), *Path("docs").glob("*.md")]
+    pages = [Path("README.md"), *Path("docs").rglob("*.md")]
     with_code = {p.as_posix() for p in pages if facts.EXAMPLE.search(p.read_text(encoding="utf-8"))}
     assert with_code == set(cases.PAGES), with_code
     recorded = {}

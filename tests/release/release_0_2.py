@@ -214,25 +214,25 @@ def _experiment(n, degree, *, share=0.05, hubs=0, amounts=False, chances=None):
     return data if chances is None else data | {"probabilities": chances}
 
 
-def _fit(estimator, *size, **options):
+def fit_of(estimator, *size, **options):
     return lambda: (clone(estimator), _experiment(*size, **options))
 
 
 _clipped = MartingaleBound(clip=4)
 FITS = {
-    "hubs": _fit(MartingaleBound(), 3000, 8, hubs=40),
-    "hubs, amounts": _fit(_clipped, 2000, 8, hubs=30, amounts=True),
-    "hubs, indirect": _fit(IndirectEffectBound(MartingaleBound()), 2000, 6, hubs=20),
-    "hubs, harm": _fit(MartingaleBound(max_harmed=10), 1500, 6, hubs=20),
-    "hubs, spillover": _fit(SpilloverBound(), 1000, 4, hubs=15),
-    "hubs, exposure": _fit(ExposureBound(), 1000, 4, hubs=15),
-    "large graph, fewer orders": _fit(MartingaleBound(), 30_000, 6),
-    "large graph, sampled pilot": _fit(_clipped, 40_000, 16, share=0.02, amounts=True),
-    "millions of units": _fit(_clipped, 2_200_000, 0, share=0.3, amounts=True),
-    "nearly certain treatment": _fit(
+    "hubs": fit_of(MartingaleBound(), 3000, 8, hubs=40),
+    "hubs, amounts": fit_of(_clipped, 2000, 8, hubs=30, amounts=True),
+    "hubs, indirect": fit_of(IndirectEffectBound(MartingaleBound()), 2000, 6, hubs=20),
+    "hubs, harm": fit_of(MartingaleBound(max_harmed=10), 1500, 6, hubs=20),
+    "hubs, spillover": fit_of(SpilloverBound(), 1000, 4, hubs=15),
+    "hubs, exposure": fit_of(ExposureBound(), 1000, 4, hubs=15),
+    "large graph, fewer orders": fit_of(MartingaleBound(), 30_000, 6),
+    "large graph, sampled pilot": fit_of(_clipped, 40_000, 16, share=0.02, amounts=True),
+    "millions of units": fit_of(_clipped, 2_200_000, 0, share=0.3, amounts=True),
+    "nearly certain treatment": fit_of(
         _clipped, 8000, 0, amounts=True, chances=np.resize([0.1, 0.3, 0.2, 0.995], 8000)
     ),
-    "amounts, t": _fit(TTestBound(), 5000, 0, share=0.4, amounts=True),
+    "amounts, t": fit_of(TTestBound(), 5000, 0, share=0.4, amounts=True),
 }
 """For each name, how to make an estimator and its data. They are fitted, and not stored."""
 

@@ -5,11 +5,23 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 from ..datasets import DATA
-from . import facts, release_0_1, release_0_2
+from . import facts, release_0_1, release_0_2, release_0_3
 
-RELEASES = {"b5b3528": release_0_1, "53efe64": release_0_2}
+RELEASES = {"b5b3528": release_0_1, "53efe64": release_0_2, "0c03280": release_0_3}
+
+# What has rightly changed since 0c03280. Everything else must give the same numbers.
+OTHER_TESTS = {"auto, harm"}
+"""With max_harmed, AutoBound chooses other tests. What it stored, and its old tests, still hold."""
+CORRECTED = {"permutation, decoy"}
+"""The search finds a less favourable θ, so the bound may fall. The p-value needs no search."""
+
+_MANUAL_NEEDS = {
+    "docs/guide/large-graphs.md": ["dask.dataframe"],
+    "docs/guide/recipes.md": ["causaldata"],
+}
 
 
 def each(table):
@@ -38,11 +50,20 @@ def assert_keeps(now, then, where=()):
         assert (now, type(now)) == (then, type(then)), where
 
 
+def assert_fit_keeps(now, then, name):
+    if name in CORRECTED:
+        assert now["fitted"]["lower_bound_"] <= then["fitted"]["lower_bound_"]
+        then = {"fitted": {key: then["fitted"][key] for key in ("p_value_", "estimate_")}}
+    elif name in OTHER_TESTS:
+        then = {"summary": {key: then["summary"][key] for key in ("parameters", "observed_total")}}
+    assert_keeps(now, then)
+
+
 @pytest.mark.parametrize(("release", "name"), each("FITS"))
 def test_fits_give_the_same_numbers(recorded, release, name):
     then = recorded(release)[name]
     assert then["fitted"]["lower_bound_"] > 0
-    assert_keeps(facts.fit_facts(*RELEASES[release].FITS[name]()), then)
+    assert_fit_keeps(facts.fit_facts(*RELEASES[release].FITS[name]()), then, name)
 
 
 @pytest.mark.parametrize(("release", "name"), each("STORED"))
@@ -53,7 +74,19 @@ def test_pickles_open_whole(recorded, release, name):
         then["refit"] = {"fitted": {"lower_bound_": then["fitted"]["lower_bound_"]}}
     # Through today's pickle too, as a parallel search would send it.
     opened = pickle.loads(pickle.dumps(pickle.loads(stored)))
-    assert_keeps(RELEASES[release].STORED[name][1](opened), then)
+    now = RELEASES[release].STORED[name][1](opened)
+    if name in CORRECTED | OTHER_TESTS:
+        then = dict(then)
+        assert_fit_keeps(now["refit"], then.pop("refit"), name)
+    assert_keeps(now, then)
+
+
+@pytest.mark.parametrize("name", OTHER_TESTS)
+def test_the_tests_that_auto_chose_give_the_same_numbers(recorded, name):
+    opened, data = pickle.loads(recorded("0c03280")[name][0]), release_0_3.ESTIMATORS[name][1]
+    again = [clone(test).fit(**data).lower_bound_ for test in opened.estimators_]
+    assert again == [test.lower_bound_ for test in opened.estimators_]
+    assert opened.summary().to_dict()["version"] == "0.3.0"
 
 
 @pytest.mark.parametrize(("release", "name"), each("ESTIMATORS"))
@@ -74,6 +107,8 @@ def test_the_pickles_hold_warnings_and_bounds_above_zero(recorded, release):
 
 @pytest.mark.parametrize(("release", "page"), each("PAGES"))
 def test_the_manual_runs_unchanged(checkout, printed, release, page):
+    for library in _MANUAL_NEEDS.get(page, ()):
+        pytest.importorskip(library)
     now, then = facts.run_page(checkout(release) / page, DATA.resolve()), printed(release)[page]
     if not DATA.exists():
         then = then[: len(now)]
