@@ -17,7 +17,8 @@ from ..tables.numbering import Labels
 from ..tables.numbers import read_numbers
 from .assignment import read_assignment
 from .covariates import Covariates, read_covariates
-from .graph import read_graph
+from .graph import position_warnings, read_graph
+from .ids import read_row_ids
 from .values import read_max_outcome, read_outcomes, read_subgroup, read_treatment
 
 SMALLEST_TOTAL = 1e-30
@@ -60,6 +61,8 @@ class Experiment:
     strata: Labels | None = None
     clusters: Labels | None = None
     """These two are the labels as they were passed, one for each unit. Solvers use ``design``."""
+    ids: Array | None = None
+    """The label of each row, if ``ids`` was passed."""
 
     @property
     def n_units(self) -> int:
@@ -134,6 +137,7 @@ def read_experiment(
     covariates: Any = None,
     design: Any = None,
     subgroup: Any = None,
+    ids: Any = None,
     binary: bool = True,
     needs_graph: bool = False,
     needs_max_outcome: bool = False,
@@ -156,6 +160,7 @@ def read_experiment(
         "probabilities": probabilities,
         "covariates": covariates,
         "subgroup": subgroup,
+        "ids": ids,
     }
     check_same_index(**columns)
     treated = read_treatment(X)
@@ -176,11 +181,16 @@ def read_experiment(
             "PermutationBound needs no cap."
         )
     index = index_of(Y) if index_of(X) is None else index_of(X)
+    warnings = lazy_column_warnings(**columns)
+    if ids is not None:
+        ids, rounded = read_row_ids(ids, n_units, index)
+        warnings += rounded
     assignment, blocks, groups = read_assignment(
-        treated, index, design, strata, clusters, probabilities
+        treated, index if ids is None else ids, design, strata, clusters, probabilities
     )
-    network = read_graph(graph, X, Y, n_units) if needs_graph else None
-    warnings = lazy_column_warnings(**columns) + ([] if network is None else [*network.cautions])
+    network = read_graph(graph, X, Y, n_units, ids) if needs_graph else None
+    if network is not None:
+        warnings += [*network.cautions, *position_warnings(network, X, Y, ids)]
     if covariates is not None:
         covariates, ambiguous = read_covariates(covariates, assignment, n_units)
         warnings += ambiguous
@@ -200,6 +210,7 @@ def read_experiment(
         index=next((i for i in map(index_of, columns.values()) if i is not None), None),
         strata=blocks,
         clusters=groups,
+        ids=ids,
     )
     if 0 < experiment.observed_total < SMALLEST_TOTAL:
         raise ValueError(

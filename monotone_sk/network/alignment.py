@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, IntArray
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from ..tables.ids import is_range, is_shuffled_range, unique_ids
 from ..tables.labels import rounding_warnings
 from ..tables.numbering import locate
@@ -21,7 +21,9 @@ from .forms.libraries import choose_labels
 from .network import Network
 
 
-def as_network(graph: Any, n_units: int | None, index: Array | None = None) -> Network:
+def as_network(
+    graph: Any, n_units: int | None, index: Array | None = None, ids: Array | None = None
+) -> Network:
     """Turn any form of ``graph`` into a `Network` whose unit i is row i of X.
 
     Parameters
@@ -33,6 +35,8 @@ def as_network(graph: Any, n_units: int | None, index: Array | None = None) -> N
         the labels 0 to N - 1 are put in ascending order.
     index : ndarray of shape (n_units,) or None
         The index of X, if it has one.
+    ids : ndarray of shape (n_units,) or None
+        The checked ``ids`` of the rows. They replace the index, and are never row numbers.
 
     Returns
     -------
@@ -46,7 +50,13 @@ def as_network(graph: Any, n_units: int | None, index: Array | None = None) -> N
     [2, 1, 2]
     """
     network = graph if isinstance(graph, Network) else Network._of(read_any(graph, n_units))
-    return in_own_order(network) if n_units is None else align(network, n_units, index)
+    if n_units is None:
+        return in_own_order(network)
+    if ids is None:
+        return align(network, n_units, index)
+    if network._origin == "rows" and index is not None and _same(network._labels, index):
+        return network._arranged(ids, None)  # The graph's table has the very rows of X.
+    return align(network, n_units, ids, are_ids=True)
 
 
 def in_own_order(network: Network) -> Network:
@@ -62,8 +72,9 @@ def in_own_order(network: Network) -> Network:
     return network._arranged(labels, None)
 
 
-def align(network: Network, n_units: int, index: Array | None) -> Network:
-    """The network whose unit i is row i of an X with this size and index."""
+def align(network: Network, n_units: int, index: Array | None, are_ids: bool = False) -> Network:
+    """The network whose unit i is row i of an X with this size, and this index or these ids."""
+    name = "ids" if are_ids else "the index of X"
     if network._label_choices:
         known = np.arange(n_units) if index is None else unique_ids("the index of X", index)[0]
         chosen, warnings = choose_labels(network._label_choices, known, "the rows of X")
@@ -73,9 +84,9 @@ def align(network: Network, n_units: int, index: Array | None) -> Network:
     if isinstance(table := network._space, EdgeTable) and table.ids is None:
         # Its ids are matched as it is read.
         ids, warnings = unique_ids("the index of X", np.arange(n_units) if index is None else index)
-        if is_shuffled_range(ids):
+        if is_shuffled_range(ids) and not are_ids:
             warnings += (BoundWarning(_two_readings(ids)),)
-        return Network(replace(table, ids=ids, listed_in="the index of X"), ids, "nodes", warnings)
+        return Network(replace(table, ids=ids, listed_in=name), ids, "nodes", warnings)
     if labels is None or (origin == "nodes" and index is None):
         _check_size(network, n_units)
         return network
@@ -88,48 +99,44 @@ def align(network: Network, n_units: int, index: Array | None) -> Network:
         network = network._warned(warnings)
     if same or _same(labels, wanted):
         return network if origin == "nodes" or is_range(labels) else network._arranged(labels, None)
-    if origin == "nodes" and is_range(wanted):
+    if origin == "nodes" and is_range(wanted) and not are_ids:
         _check_size(network, n_units)
         if is_shuffled_range(labels):
             raise ValueError(
                 f"graph lists its nodes in the order {examples(labels)}, and X has the default "
                 "index 0, 1, 2, ..., so it is unclear whether the first row of X is unit "
-                f"{labels[0]} or unit 0. If the rows follow nodes=, index X and Y by those ids or "
-                "pass them as arrays; if the index holds the ids, use nodes=X.index."
+                f"{labels[0]} or unit 0. If the rows follow nodes=, pass those labels as ids=; if "
+                "the index holds the ids, pass ids=X.index."
             )
         return network
 
     order = locate(wanted, labels)
     n_matched = np.count_nonzero(order >= 0)
     if n_matched < len(labels) or (n_matched < n_units and origin != "edges"):
-        problem = _mismatch(network, labels, wanted, index is not None)
+        problem = _mismatch(network, labels, wanted, name if index is not None else None)
         raise ValueError(" Also, ".join([problem, *map(str, network.cautions)]))
-    if message := _row_number_warning(labels, origin, wanted, order, index is not None):
-        network = network._warned((BoundWarning(message),))
+    if origin == "rows" and index is None:
+        network = network._warned((ValidityWarning(_read_as_labels(labels)),))
+    elif (origin == "rows" or not are_ids) and _could_be_row_numbers(labels, origin, order):
+        network = network._warned((BoundWarning(_two_readings(wanted)),))
     return network._arranged(wanted, None if is_range(order) else order)
 
 
-def _row_number_warning(
-    labels: Array, origin: str, wanted: Array, order: IntArray, has_index: bool
-) -> str | None:
-    """A warning if the ids of either side could be row numbers, which would match other rows."""
-    if origin == "rows" and not has_index:
-        return (
-            f"The rows of graph are indexed {examples(labels)}, and X has no index, so row i of X "
-            "was matched to the row labelled i. If the rows of both are already in the same "
-            "order, that is wrong: pass X and Y as Series with that index."
-        )
+def _read_as_labels(labels: Array) -> str:
+    return (
+        f"The rows of graph are indexed {examples(labels)}, and X has no index, so row i of X "
+        "was matched to the row labelled i. If the rows of both are already in the same "
+        "order, that is wrong, and the bound may be too large: pass that index as ids=."
+    )
+
+
+def _could_be_row_numbers(labels: Array, origin: str, order: IntArray) -> bool:
+    """Whether the graph's ids could be row numbers, which would match other rows."""
     # Whatever lists the units in order would list row numbers in ascending order.
     if labels.dtype.kind != "i" or (origin in ("rows", "nodes") and not is_range(labels)):
-        return None
-    if (
-        not len(labels)
-        or labels.min() < 0
-        or labels.max() >= len(wanted)
-        or is_range(order[labels])
-    ):
-        return None
-    return _two_readings(wanted)
+        return False
+    inside = len(labels) and labels.min() >= 0 and labels.max() < len(order)
+    return bool(inside) and not is_range(order[labels])
 
 
 def _two_readings(index: Array) -> str:
@@ -142,7 +149,7 @@ def _two_readings(index: Array) -> str:
     )
 
 
-def _same(labels: Array, index: Array) -> bool:
+def _same(labels: Any, index: Array) -> bool:
     try:
         return labels is index or np.array_equal(labels, index)
     except (TypeError, ValueError):  # pd.NA has no truth value, and is refused by name later
@@ -157,7 +164,7 @@ def _check_size(network: Network, n_units: int) -> None:
         )
 
 
-def _mismatch(network: Network, labels: Array, wanted: Array, has_index: bool) -> str:
+def _mismatch(network: Network, labels: Array, wanted: Array, name: str | None) -> str:
     """Say why the graph's labels and those of X are not the same set."""
     unknown, absent = labels[locate(labels, wanted) < 0], wanted[locate(wanted, labels) < 0]
     if not len(unknown):
@@ -168,10 +175,9 @@ def _mismatch(network: Network, labels: Array, wanted: Array, has_index: bool) -
             "search cut into folds needs cv=WholeExperiment()."
         )
     problem = (
-        f"graph names {len(unknown):,} unknown unit(s) that are not in the index of X: "
-        f"{examples(unknown)}."
+        f"graph names {len(unknown):,} unknown unit(s) that are not in {name}: {examples(unknown)}."
     )
-    if not has_index:
+    if name is None:
         problem = (
             f"graph has labels such as {examples(unknown)}, but X has no index to match them to, "
             f"so its {len(wanted):,} rows count as labelled 0 to {len(wanted) - 1}."
@@ -181,11 +187,11 @@ def _mismatch(network: Network, labels: Array, wanted: Array, has_index: bool) -
     if isinstance(network._space, Bipartite):
         problem += " If those are groups, name the columns with unit= and group=."
     if is_range(wanted):
-        advice = "Pass X and Y as pandas Series indexed by the graph's ids"
+        advice = "Pass the graph's id of each row as ids=, or index X and Y by them"
     elif is_range(labels) and network._origin == "rows":
         advice = "Give the graph's table the index of X, with .set_index"
     else:
-        advice = f"X is indexed {examples(wanted)}. Use the same ids in both"
+        advice = f"The rows are labelled {examples(wanted)}. Use the same ids in both"
     if network._origin == "rows":
         # A bare array of latitudes and longitudes would be measured in degrees.
         advice += ", or, if the rows are in the same order, build the Network from bare arrays"

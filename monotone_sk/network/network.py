@@ -320,7 +320,9 @@ class Network:
         return cls._of(read_memberships(table, nodes, unit, group))
 
     @classmethod
-    def from_coordinates(cls, points: Any, metric: str = "euclidean") -> Network:
+    def from_coordinates(
+        cls, points: Any, metric: str = "euclidean", *, nodes: Any = None
+    ) -> Network:
         """Build a network from the location of each unit.
 
         Parameters
@@ -330,6 +332,8 @@ class Network:
             failing those, all of them. A pandas index labels the units.
         metric : {"euclidean", "haversine"}, default="euclidean"
             ``"haversine"`` takes latitude, then longitude, in degrees, and gives kilometres.
+        nodes : sequence, optional
+            The label of each row, in place of an index.
 
         Examples
         --------
@@ -337,7 +341,7 @@ class Network:
         >>> round(float(cities.neighbourhoods(500).distances.max()))
         343
         """
-        return cls._of(read_coordinates(points, metric, "points"))
+        return cls._of(read_coordinates(points, metric, "points", nodes))
 
     @classmethod
     def from_geopandas(cls, points: Any) -> Network:
@@ -381,7 +385,7 @@ class Network:
         return cls._of(read_distances(D, "D", nodes))
 
     @classmethod
-    def from_groups(cls, labels: Any) -> Network:
+    def from_groups(cls, labels: Any, *, nodes: Any = None) -> Network:
         """Build a network in which units are 1 apart within a group, and unreachable outside it.
 
         Parameters
@@ -389,13 +393,15 @@ class Network:
         labels : array-like or Series of shape (n_units,)
             The household, class or village of each unit, in one column or in several that name it
             together. A pandas index labels the units.
+        nodes : sequence, optional
+            The label of each row, in place of an index.
 
         Examples
         --------
         >>> Network.from_groups(["Lee", "Roy", "Lee"]).neighbourhoods(1).sizes.tolist()
         [2, 1, 2]
         """
-        return cls._of(read_groups(labels))
+        return cls._of(read_groups(labels, nodes))
 
     @property
     def n_units(self) -> int:

@@ -42,6 +42,7 @@ class BaseBound(BaseEstimator):
         "covariates": True,
         "design": True,
         "subgroup": True,
+        "ids": True,
     }
 
     def fit(
@@ -57,6 +58,7 @@ class BaseBound(BaseEstimator):
         covariates: Any = None,
         design: Any = None,
         subgroup: Any = None,
+        ids: Any = None,
     ) -> _Self:
         """Compute the bound from one whole experiment.
 
@@ -67,8 +69,8 @@ class BaseBound(BaseEstimator):
         Y : array-like of shape (N,) or (N, 1)
             The outcome of each unit.
         graph : Network, matrix, graph, dict, coordinates or table, optional
-            Who is near whom. Its labels are matched to the index of ``X``. A bound that needs
-            no graph ignores it.
+            Who is near whom. Its labels are matched to ``ids``, or else to the index of ``X``. A
+            bound that needs no graph ignores it.
         max_outcome : float or array-like of shape (N,), optional
             The most that each outcome could be. Bounds for counts require it where the
             counterfactual outcomes lie above the observed ones.
@@ -88,6 +90,10 @@ class BaseBound(BaseEstimator):
         subgroup : array-like of bool of shape (N,), optional
             The units that the claim is about. They must have been fixed before treatment, and
             monotonicity is assumed of them alone.
+        ids : array-like of shape (N,), optional
+            A distinct label for each row, to which a labelled ``graph`` or ``design`` is matched
+            in any order. Pass it for polars, Arrow and NumPy columns, which have no index. With
+            pandas it takes the place of the index.
 
         Returns
         -------
@@ -97,7 +103,7 @@ class BaseBound(BaseEstimator):
         self._clear()
         declared = {"strata": strata, "clusters": clusters, "probabilities": probabilities}
         data = {"max_outcome": max_outcome, "covariates": covariates, "subgroup": subgroup}
-        experiment = read_for(self, X, Y, graph, design=design, **declared, **data)
+        experiment = read_for(self, X, Y, graph, design=design, ids=ids, **declared, **data)
         return self._store(self._fit(experiment))._warn()
 
     def score(self, X: Any, Y: Any, sample_weight: None = None) -> float:

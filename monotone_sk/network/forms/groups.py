@@ -13,7 +13,7 @@ from ..tie_columns import TieColumn, label_column
 from .reading import Reading, row_labels
 
 
-def read_groups(labels: Any) -> Reading:
+def read_groups(labels: Any, nodes: Any) -> Reading:
     """Read a column of labels, or several that name a group together."""
     if isinstance(labels, dict | set):
         raise ValueError(
@@ -21,7 +21,7 @@ def read_groups(labels: Any) -> Reading:
             "order. Pass a list, or a pandas Series indexed by unit."
         )
     groups = factorize("labels", labels)
-    ids, origin, warnings = row_labels(labels, "labels")
+    ids, origin, warnings = row_labels(labels, "labels", nodes, len(groups.codes))
     space = Groups(groups.codes.copy())
     return Reading(space, ids, origin, groups.warnings + warnings, tie_columns=_parts(labels))
 

@@ -38,7 +38,7 @@ def cartesian_columns(frame: Any, name: str) -> list[Any] | None:
     return None if None in found[:2] else [label for label in found if label is not None]
 
 
-def read_coordinates(points: Any, metric: str, name: str) -> Reading:
+def read_coordinates(points: Any, metric: str, name: str, nodes: Any = None) -> Reading:
     """Read a copy of them, with one row for each unit."""
     if metric not in ("euclidean", "haversine"):
         raise ValueError(
@@ -81,7 +81,7 @@ def read_coordinates(points: Any, metric: str, name: str) -> Reading:
             "projected coordinates as x and y, with metric='euclidean'."
         )
     names = tuple(map(str, labels)) or None
-    reading = _located(array, metric, name, row_labels(points, name), names)
+    reading = _located(array, metric, name, row_labels(points, name, nodes, len(array)), names)
     numbering = [label for label in labels if _ROW_NUMBERS.fullmatch(plain_name(label))]
     if numbering and len(labels) > 1:
         return reading.warning(

@@ -20,6 +20,7 @@ SHUFFLE = np.random.default_rng(1).permutation(N)
 APART = np.abs(PLACE[:, None] - PLACE).astype(float)
 TIES = np.column_stack([PLACE[:-1], PLACE[1:]])
 ROW_NUMBERS = "could be row numbers or labels"
+BY_POSITION = "but the rows have no labels"
 
 
 def estimator(d_max=1):
@@ -44,12 +45,10 @@ def reference():
 
 
 def assert_right(graph, ids=None, d_max=1):
-    """The graph gives the reference's bound, and no warning of its own."""
+    """The graph gives the reference's bound, and no warning but that the rows have no labels."""
     fitted = fit(graph, ids, d_max)
-    assert (fitted.lower_bound_, fitted.warnings_) == (
-        reference().lower_bound_,
-        reference().warnings_,
-    )
+    others = [each for each in fitted.warnings_ if ids is not None or BY_POSITION not in each]
+    assert (fitted.lower_bound_, others) == (reference().lower_bound_, reference().warnings_)
 
 
 def assert_read_by_label(graph, ids):

@@ -296,7 +296,7 @@ def located(**columns):
         ([1, 1, 2, 2, 3, 3, 3], None, "from_groups"),
         (list("aabbccc"), None, "from_groups"),
         (graph_of(labels=NAMES), None, "no index to match"),
-        (graph_of(labels=NAMES), np.arange(N), "Series indexed by"),
+        (graph_of(labels=NAMES), np.arange(N), "each row as ids="),
         (graph_of(), NAMES, "not in the index of X"),
         (graph_of(), np.array([0, 1, 2, 3, 4, 5, 5]), "duplicate id.*5"),
         (graph_of(), np.array([0, 1, 2, 3, 4, 5, pd.NA]), "missing label"),

@@ -75,7 +75,7 @@ def test_a_network_built_beforehand_warns_when_it_is_fitted():
 )
 def test_a_sorted_table_beside_arrays(build):
     graph = build(SHUFFLE)
-    assert_warns_once("pass X and Y as Series with that index", graph)
+    assert_warns_once("pass that index as ids=", graph)
     assert_right(graph, SHUFFLE)
     assert_right(build(PLACE))
 
