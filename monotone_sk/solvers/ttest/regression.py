@@ -10,12 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..._typing import FloatArray, IntArray
-
-_COLLINEAR = 1e-11
-"""A direction with less than this share of a column's variance is taken for rounding error."""
+from ..regression import COLLINEAR, group_means, whitener
 
 
 @dataclass(frozen=True)
@@ -37,13 +34,13 @@ class Regression:
         N, n = np.bincount(stratum), np.bincount(stratum[:n_sampled])
         size = np.sqrt(np.einsum("ij,ij->j", columns, columns))
         columns /= np.where(size > 0, size, 1)
-        columns -= (_totals(columns, stratum) / N[:, None])[stratum]
+        columns -= group_means(columns, stratum)[stratum]
         # Whitening over all rows first makes the result the same however the columns are coded.
         columns = columns @ whitener(columns.T @ columns)
-        columns -= (_totals(columns[:n_sampled], stratum[:n_sampled]) / n[:, None])[stratum]
+        columns -= group_means(columns[:n_sampled], stratum[:n_sampled])[stratum]
         expansion, sample = np.repeat(N / n, n), columns[:n_sampled]
         variances, directions = np.linalg.eigh(sample.T * expansion @ sample)
-        seen = variances > _COLLINEAR
+        seen = variances > COLLINEAR
         # The columns that are 0 throughout the sample span the indicators of those categories.
         unseen = columns @ directions[:, ~seen]
         n_unseen = float(np.square(unseen.sum(axis=0) @ whitener(unseen.T @ unseen)).sum())
@@ -67,15 +64,3 @@ class Regression:
     def explained(self, values: FloatArray) -> FloatArray:
         """The columns' part of the prediction for every row, from the sample's ``values``."""
         return self.basis @ (self.expansion * (values - values.mean()) @ self.sampled)
-
-
-def whitener(gram: FloatArray) -> FloatArray:
-    """W with WᵀGW = I, over the directions of G that are more than rounding error."""
-    variances, directions = np.linalg.eigh(gram)
-    kept = variances > _COLLINEAR
-    return directions[:, kept] / np.sqrt(variances[kept])
-
-
-def _totals(columns: FloatArray, stratum: IntArray) -> FloatArray:
-    rows = np.arange(len(stratum))
-    return csr_array((np.ones(len(rows)), (stratum, rows))) @ columns
