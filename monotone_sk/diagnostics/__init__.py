@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from ..exceptions import BoundWarning
 from ..inputs.experiment import Experiment
-from .balance import attrition_warnings, probability_warnings, subgroup_warnings
+from .balance import attrition_warnings, subgroup_warnings
 from .columns import code_warnings, label_warnings
 from .copies import graph_copy_warnings, subgroup_copy_warnings
 from .covariates import covariate_warnings
+from .direction import diagnose_direction
 from .panels import panel_warnings
-from .ties import diagnose_ties
+from .probabilities import probability_warnings
+from .ties import diagnose_edges, group_warnings
 
-__all__ = ["diagnose", "diagnose_ties"]
+__all__ = ["diagnose", "diagnose_direction", "diagnose_edges", "group_warnings"]
+
+diagnose_ties = diagnose_edges
 
 _CHECKS = (
     code_warnings,

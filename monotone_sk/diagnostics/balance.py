@@ -6,19 +6,23 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
-from .._typing import Array, BoolArray
+from .._typing import Array, BoolArray, FloatArray
 from ..bentkus import bentkus_threshold
 from ..design import Assignment
 from ..design.constraints import Allocations, Balance
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from ..inputs.experiment import Experiment
 from ..tables.numbering import indicators
 
 FALSE_ALARM = 1e-3
-"""The nominal level of a check. Bentkus's tail bound makes the true one lower."""
+"""The chance that a check warns of a sound experiment."""
 ATTRITION_FALSE_ALARM = 0.01
-_BINS = 8
+SEED = 8_675_140_841_022
+"""Not one that a user's own randomization is likely to have had."""
+_MOST_CELLS = 10**7
+"""Redrawn assignments times clusters."""
 
 
 def imbalance(
@@ -27,7 +31,7 @@ def imbalance(
     """For each column of each table: 1 if the treated have too much of it, -1 if too little, or 0.
 
     A table has a row for each cluster, summed over ``sizes`` units, by default all. Each column
-    is compared with its mean within strata, in a two-sided test at ``level``.
+    is compared with its mean within strata, in a randomization test at ``level / 2`` on each side.
     """
     constraint = design.constraint
     if isinstance(constraint, Balance):
@@ -37,9 +41,8 @@ def imbalance(
         sizes = design.cluster_totals(np.ones(design.n_units))
     chance = design.chance
     spread, surprise = chance * (1 - chance), design.assigned - chance
-    weigh, stratum = spread[None], np.zeros(1, dtype=int)
-    if design.stratum is not None:
-        weigh, stratum = indicators(design.stratum, weights=spread).T, design.stratum
+    weigh = spread[None] if design.stratum is None else indicators(design.stratum, 0, spread).T
+    stratum = slice(None) if design.stratum is None else design.stratum
     mass = np.maximum(weigh @ sizes, 1e-300)[:, None]
     if design.probabilities is None:
         spread = spread * design.to_clusters(design.sizes / np.maximum(design.sizes - 1, 1))
@@ -48,17 +51,32 @@ def imbalance(
         surplus = totals - sizes[:, None] * (weigh @ totals / mass)[stratum]
         excess, variance = surprise @ surplus, spread @ surplus**2
         beyond_rounding = np.abs(excess) - 1e-9 * np.abs(totals).max() * np.sqrt(len(totals))
-        signs = np.sign(excess) * (beyond_rounding > 2 * np.sqrt(variance))
+        # Few columns come near the normal limit, which few clusters can put a little too far out.
+        signs = np.sign(excess) * (beyond_rounding > -0.8 * ndtri(level / 2) * np.sqrt(variance))
         for k in np.flatnonzero(signs):
             column = signs[k] * surplus[:, k] * (spread > 0)
-            if isinstance(constraint, Allocations):
-                others = np.einsum("ij,j", constraint.rows, column) - chance @ column
-                signs[k] *= np.mean(np.abs(others) >= beyond_rounding[k]) <= level
-            else:
-                step = np.maximum(column * (1 - chance), -column * chance).max()
-                limit = bentkus_threshold(variance[k], step, len(column), level / 2)
-                signs[k] *= beyond_rounding[k] > limit
+            signs[k] *= _is_rare(design, column, beyond_rounding[k], variance[k], level / 2)
         yield signs
+
+
+def _is_rare(
+    design: Assignment, column: FloatArray, excess: float, variance: float, level: float
+) -> bool:
+    """Whether the treated total is this far above its mean with a chance of ``level`` at most."""
+    chance = design.chance
+    total = chance @ column + excess
+    if isinstance(design.constraint, Allocations):
+        return bool(np.mean(np.einsum("ij,j", design.constraint.rows, column) >= total) <= level)
+    step = np.maximum(column * (1 - chance), -column * chance).max()
+    if excess > bentkus_threshold(variance, step, len(column), level):
+        return True
+    # That tail bound is quick, but alone it would miss much that a test by cluster finds.
+    if (n_draws := min(int(50 / level), _MOST_CELLS // len(column))) >= 10 / level:
+        draws = design.draws(np.random.default_rng(SEED), n_draws)
+        return 1 + sum(np.sum(batch @ column >= total) for batch in draws) <= level * (1 + n_draws)
+    # Cornish and Fisher's quantile, at the greatest skewness that steps of this size can give.
+    z = -ndtri(level)
+    return bool(excess > z * np.sqrt(variance) + step * (z**2 - 1) / 6)
 
 
 def attrition_warnings(experiment: Experiment) -> list[BoundWarning]:
@@ -69,11 +87,13 @@ def attrition_warnings(experiment: Experiment) -> list[BoundWarning]:
     if found is None:
         return []
     return [
-        BoundWarning(
+        ValidityWarning(
             f"Outcomes are missing for {found[0]}. The {found[1]} lose a larger share than chance "
             'explains under this design. That speaks against missing="unaffected", and the bound '
             'may be too large. Use missing="worst", which assumes nothing about who is missing. '
-            "For amounts, it needs max_outcome."
+            "For amounts, it needs max_outcome. If treatment can only make an outcome likelier to "
+            'be seen, or only less likely, use AutoBound(assumption="untreated", '
+            'missing="monotone").'
         )
     ]
 
@@ -84,7 +104,7 @@ def subgroup_warnings(experiment: Experiment) -> list[BoundWarning]:
     if subgroup is None or (found := _shares(experiment, subgroup, None, FALSE_ALARM)) is None:
         return []
     return [
-        BoundWarning(
+        ValidityWarning(
             f"The subgroup holds {found[0]}: a larger share of the {found[1]} than chance explains "
             "under this design. If treatment affected who is in it, the bound is not valid. Define "
             "it by what was recorded before treatment, and check the strata and clusters."
@@ -104,45 +124,3 @@ def _shares(
     counts = [f"{flags[arm].sum():,} of {among[arm].sum():,}" for arm in (treated, ~treated)]
     arm = "treated" if sign > 0 else "untreated"
     return f"{counts[0]} treated units and {counts[1]} untreated ones", arm
-
-
-def probability_warnings(experiment: Experiment) -> list[BoundWarning]:
-    """Test the calibration of the probabilities: in total, in slope, and in bins of their range."""
-    design = experiment.design
-    if design.probabilities is None or design.constraint is not None:
-        return []
-    chance, assigned = design.probabilities, design.assigned
-    things = "units" if design.cluster is None else "clusters"
-    spread, residual = chance * (1 - chance), assigned - chance
-    slope = chance - spread @ chance / max(spread.sum(), 1e-300)
-    edges = np.quantile(chance[:: len(chance) // 4096 + 1], np.arange(1, _BINS) / _BINS)
-    part = np.searchsorted(edges, chance)
-    excess = np.r_[residual.sum(), slope @ residual, np.bincount(part, residual)]
-    variance = np.r_[spread.sum(), slope**2 @ spread, np.bincount(part, spread)]
-    step = np.ones(len(excess))
-    step[1] = np.abs(slope * np.maximum(chance, 1 - chance)).max()
-    # The slope is what shows the chance of the arm received, so it gets most of the level.
-    levels = FALSE_ALARM * np.r_[0.1, 0.8, np.full(len(excess) - 2, 0.1 / _BINS)]
-    far = [
-        k
-        for k in np.flatnonzero(np.abs(excess) > 2 * np.sqrt(variance) + 1e-9)
-        if abs(excess[k]) > bentkus_threshold(variance[k], step[k], len(chance), levels[k] / 2)
-    ]
-    if not far:
-        return []
-    found = f"{assigned.sum():,} {things} are treated, but their probabilities add up to "
-    found += f"{chance.sum():,.1f}"
-    if far[0] > 0:
-        rows = slope > 0 if far[0] == 1 else part == far[0] - 2
-        found = f"The probabilities do not fit X: {assigned[rows].sum():,} of the {things} with a "
-        ends = dict.fromkeys(f"{end:.3g}" for end in (chance[rows].min(), chance[rows].max()))
-        found += f"chance of {' to '.join(ends)} are treated, "
-        found += f"against {chance[rows].sum():,.1f} expected"
-    return [
-        BoundWarning(
-            f"{found}, which is too far off for chance. Wrong probabilities can make the bound too "
-            "large. Give the chance of treatment for the untreated too. If the column holds the "
-            "chance of the arm received, pass numpy.where(X, p, 1 - p). Also check that it is in "
-            "the order of X, and that no rows were left out."
-        )
-    ]

@@ -50,7 +50,7 @@ Finder = Callable[[IntArray], Neighbourhoods]
 """Gives the neighbourhoods of some units, which are in ascending order."""
 
 
-def diagnose_ties(
+def diagnose_edges(
     experiment: Experiment, d_max: float, near: Neighbourhoods, find: Finder, is_lookup: bool
 ) -> list[BoundWarning]:
     """The warnings about the graph at ``d_max``, once a bound has found ``near``.

@@ -11,13 +11,14 @@ from scipy import sparse
 from .._typing import FloatArray, IntArray
 from ..design import Assignment
 from ..exceptions import BoundWarning, TooLargeError
+from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
 from ..tables.cells import as_series, to_array
 from ..tables.frames import column_names, columns_of, is_frame, refuse_lazy
-from ..tables.predictors import MAX_COLUMNS, Column, read_predictor, text_advice, text_warning
+from ..tables.predictors import MAX_COLUMNS, Column, read_predictor
 from ..tables.wording import show
 
-MAX_CELLS = 10**8
-"""Clusters times columns. The regression holds about four such tables of floats."""
+_BYTES_PER_CELL = 40
+"""The checks and the regression each hold up to five tables of floats, of clusters by columns."""
 _ROUNDING = 1e-12
 
 
@@ -28,11 +29,16 @@ class Covariates:
     columns: tuple[Column, ...]
     names: tuple[Any, ...]
     """Of all the columns that were passed."""
+    absorbed: tuple[Column, ...] = ()
+    """The categories that are constant within each stratum, for a solver that pools strata."""
 
     def among(self, rows: IntArray) -> Covariates:
         """These rows alone."""
-        columns = (Column(c.name, c.values[rows], c.n_levels) for c in self.columns)
-        return Covariates(tuple(columns), self.names)
+        columns, absorbed = (
+            tuple(Column(c.name, c.values[rows], c.n_levels) for c in each)
+            for each in (self.columns, self.absorbed)
+        )
+        return Covariates(columns, self.names, absorbed)
 
     def totals(self, design: Assignment) -> FloatArray:
         """A row for each cluster: its centred size, and the `totals_of` each column."""
@@ -61,12 +67,12 @@ def totals_of(column: Column, design: Assignment) -> FloatArray:
 
 
 def read_covariates(
-    covariates: Any, design: Assignment, n_units: int
+    covariates: Any, design: Assignment, n_units: int, max_memory_gb: float = DEFAULT_MAX_MEMORY_GB
 ) -> tuple[Covariates, list[BoundWarning]]:
     """Check each column by itself, and leave out those that the strata already account for."""
     names, given = _split(covariates, n_units)
     stratum = design.to_units(design.to_clusters(np.arange(design.n_strata)))
-    columns, found, width = [], [], 0
+    columns, absorbed = [], []
     for name, cells in zip(names, given, strict=True):
         column = read_predictor("covariates", name, cells, covariates, n_units)
         if not column.n_levels:  # A power of two scales exactly, and keeps squares within range.
@@ -74,11 +80,10 @@ def read_covariates(
             column = Column(name, np.ldexp(column.values, -power))
         if not _is_absorbed(column, stratum, design):
             columns.append(column)
-            width += column.width
-            advice = text_advice(column, cells)
-            _check_size(column, width, design, advice)
-            found += [text_warning("covariates", column, advice)] * bool(advice)
-    return Covariates(tuple(columns), tuple(names)), found
+        elif column.n_levels > 1:
+            absorbed.append(column)
+    _check_size(columns, design, max_memory_gb)
+    return Covariates(tuple(columns), tuple(names), tuple(absorbed)), []
 
 
 def _split(covariates: Any, n_units: int) -> tuple[list[Any], list[Any]]:
@@ -123,20 +128,24 @@ def _is_absorbed(column: Column, stratum: IntArray, design: Assignment) -> bool:
     return np.array_equal(of_stratum[stratum], column.values)
 
 
-def _check_size(column: Column, width: int, design: Assignment, advice: str) -> None:
+def _check_size(columns: list[Column], design: Assignment, max_memory_gb: float) -> None:
     """Refuse before the categories are expanded."""
     larger_arm = max(design.n_assigned.sum(), (design.sizes - design.n_assigned).sum())
-    if column.n_levels > (most := min(larger_arm, MAX_COLUMNS)):
+    most, width = min(larger_arm, MAX_COLUMNS), sum(column.width for column in columns)
+    if column := next((column for column in columns if column.n_levels > most), None):
         raise ValueError(
             f"There are too many covariates: column {show(column.name)} has {column.n_levels:,} "
             f"categories, each of which makes a column, and at most {most:,} "
-            f"could be fitted.{advice} Leave it out if it is an id. "
-            "If it names the groups of the design, pass it as strata= or clusters= alone."
+            "could be fitted. Leave it out if it is an id, and convert it if it holds numbers or "
+            "dates as text. If it names the groups of the design, pass it as strata= or clusters= "
+            "alone."
         )
-    most = min(MAX_COLUMNS, MAX_CELLS // design.n_clusters)
-    if width > most:
+    advice = "Keep the few that predict the outcome best, such as its value before treatment"
+    if width > MAX_COLUMNS:
         raise TooLargeError(
-            f"There are too many covariates: with one for each category they make over {most:,} "
-            f"columns, the limit for {design.n_clusters:,} units of randomization. Keep the few "
-            "that predict the outcome best, such as its value before treatment."
+            "There are too many covariates: with one for each category they make over "
+            f"{MAX_COLUMNS:,} columns. {advice}."
         )
+    n_bytes = _BYTES_PER_CELL * width * max(design.n_clusters, width)
+    what = f"Adjusting for {width:,} columns of covariates, with one for each category,"
+    check_memory(n_bytes, max_memory_gb, what=what, advice=advice)

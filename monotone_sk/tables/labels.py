@@ -164,8 +164,7 @@ def _factorize_one(
     if not covariate:
         warnings += missing_label_warnings(name, found.names)
     check_spelling(found.names, name)
-    if not covariate:
-        warnings += retyping_warnings(found.names, name)
+    warnings += retyping_warnings(found.names, name)
     if values.dtype == object:
         with suppress(TypeError):
             # Python's sort is several times faster than NumPy's on objects.

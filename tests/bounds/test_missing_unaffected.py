@@ -62,7 +62,7 @@ def test_honest_losses_rarely_warn_and_unequal_ones_do(kind):
         more = missing | (X == 1) & (rng.random(N) < 0.5)
         warned.append([bool(warned_of(X, lost, **design)) for lost in (missing, more)])
     honest, unequal = np.mean(warned, axis=0)
-    assert honest <= 0.02
+    assert honest <= 0.05  # At 1%, four of 60 would be a 1 in 300 chance.
     assert unequal >= 0.8
 
 

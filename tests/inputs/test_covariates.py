@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from monotone_sk import BoundWarning, Design, HypergeometricBound, TooLargeError, TTestBound
+from monotone_sk.inputs.assignment import read_design
+from monotone_sk.inputs.covariates import read_covariates
 
 pd = pytest.importorskip("pandas")
 
@@ -130,6 +132,8 @@ def test_too_many_columns_are_refused_before_they_are_made():
         TTestBound().fit(treated, np.arange(n) % 7, covariates=ids)
     with pytest.raises(TooLargeError, match="over 1,000 columns"):
         TTestBound().fit(treated, np.arange(n) % 7, covariates=several)
+    with pytest.raises(TooLargeError, match=r"901 columns.*1.8 GB.*max_memory_gb=0.5"):
+        read_covariates(several[[901]], read_design(treated == 1), n, max_memory_gb=0.5)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6
@@ -171,49 +175,10 @@ def test_honest_columns_do_not_warn():
         assert [text for text in bound.warnings_ if "before treatment" in text] == []
 
 
-def test_numbers_held_as_text_warn_until_converted():
-    years = pd.Series(AGE.round().astype(int).astype(str), name="age")
-    warning = fit(years).warnings_[0]
-    assert f"read as {years.nunique()} categories" in warning
-    assert fit(years.astype(float)).lower_bound_ == pytest.approx(fit(AGE.round()).lower_bound_)
-    assert "as text" not in str(fit(years.astype("category")).warnings_)
-    assert "as text" not in str(fit("aged " + years).warnings_)
-
-
 BORN = pd.Series(pd.Timestamp("1990-01-01") + pd.to_timedelta(AGE.round() * 40, "D"), name="born")
 
 
-@pytest.mark.parametrize(
-    "spelling",
-    [
-        "%Y-%m-%d",
-        "%d/%m/%Y",
-        "%m/%d/%y %H:%M",
-        "%d%b%Y",
-        "%A, %B %d, %Y",
-        "%Y-%m",
-        "%FT%TZ",
-        "%b %Y",
-        "%d%b%Y:%H:%M:%S",
-        "%d.%m.%Y",
-    ],
-)
-def test_dates_held_as_text_warn(spelling):
-    text = BORN.dt.strftime(spelling)
-    for column in text, text.mask(text.index < 9, "unknown"):
-        assert "dates as text. Convert it with pandas.to_datetime" in fit(column).warnings_[0]
-    assert not fit(BORN).warnings_
-
-
-@pytest.mark.parametrize("form", ["${},200", "{}%", "{},5", "({})", "08:{:02}", b"2024-03-%02d"])
-def test_formatted_numbers_and_times_held_as_text_warn(form):
-    write = form.__mod__ if isinstance(form, bytes) else form.format
-    assert "as text" in fit([write(1 + row % 23) for row in range(N)]).warnings_[0]
-
-
 def test_balance_is_read_as_covariates_are():
-    with pytest.warns(BoundWarning, match="'born' of balance .* dates as text"):
-        Design(N, n_treated=0.5, balance=BORN.astype(str), acceptance=0.5)
     mixed = [day.date() if row % 2 else day for row, day in enumerate(BORN)]
     one, other = (Design(N, n_treated=0.5, balance=days, acceptance=0.5) for days in (BORN, mixed))
     assert np.array_equal(one.draw(0), other.draw(0))
