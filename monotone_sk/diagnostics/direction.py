@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._typing import Array
 from ..design import Assignment
@@ -54,7 +55,8 @@ def _leans_against(design: Assignment, scores: Array, sign: int) -> bool:
         design.stratum_totals, (scores, scores * design.assigned, scores * scores)
     )
     variance = (squares - total / design.sizes * total) @ (design.share * (1 - design.share))
-    return bool(sign * (treated.sum() - total @ design.share) < -2.5 * np.sqrt(max(variance, 0)))
+    limit = 0.8 * ndtri(FALSE_ALARM / 2) * np.sqrt(max(variance, 0))
+    return bool(sign * (treated.sum() - total @ design.share) < limit)
 
 
 def _scores(experiment: Experiment, sign: int) -> Iterator[Array]:
