@@ -118,6 +118,7 @@ def _as_int(number: Any) -> int | None:
     if isinstance(number, bool | np.timedelta64) or not isinstance(number, Real | Decimal):
         return None
     try:
+        int(float(number))  # Past the range of floats, int() would write out every digit.
         whole = int(number)  # type: ignore[arg-type]
     except (ValueError, OverflowError):  # NaN and infinity
         return None

@@ -15,13 +15,13 @@ from ..tables.numbering import Labels, locate
 from ..tables.numbers import as_numbers
 from ..tables.wording import show, show_some
 from .constraints import Allocations
-from .scheme import Scheme
+from .mechanism import AssignmentMechanism
 
 
 def read_allocations(
-    allocations: Any, scheme: Scheme, units: Array | None, clusters: Labels | None
+    allocations: Any, mechanism: AssignmentMechanism, units: Array | None, clusters: Labels | None
 ) -> BoolArray:
-    """A row for each allocation, and a column for each cluster of the scheme."""
+    """A row for each allocation, and a column for each cluster of the mechanism."""
     is_boolean = type(allocations) is np.ndarray and allocations.dtype == bool
     table = allocations if is_boolean else as_numbers(allocations, "allocations")
     if table.ndim != 2 or not table.size:
@@ -29,7 +29,7 @@ def read_allocations(
             f"allocations has shape {table.shape}, but must be a table with a row for each "
             "allowed assignment and a column for each unit."
         )
-    rows, n_units = table == 1, scheme.n_units
+    rows, n_units = table == 1, mechanism.n_units
     if (other := ~rows & (table != 0)).any():
         raise ValueError(
             f"allocations must be 0/1, with 1 for treated, but row {other.any(axis=1).argmax()} "
@@ -37,9 +37,9 @@ def read_allocations(
         )
     if is_frame(allocations):
         header = unique_ids("the header of allocations", column_names(allocations))[0]
-        if clusters is not None and (len(header) != n_units or scheme.cluster is None):
+        if clusters is not None and (len(header) != n_units or mechanism.cluster is None):
             places = _columns_for(clusters.names, header, "cluster")
-            return rows[:, places if scheme.cluster is not None else places[clusters.codes]]
+            return rows[:, places if mechanism.cluster is not None else places[clusters.codes]]
         rows = rows[:, _columns_for(np.arange(n_units) if units is None else units, header, "unit")]
     elif rows.shape[1] != n_units:
         raise ValueError(
@@ -47,10 +47,10 @@ def read_allocations(
             "Give a row for each allocation and a column for each unit. For a column for each "
             "cluster, pass clusters=, and a frame whose header holds their labels."
         )
-    if clusters is None or scheme.cluster is None:
+    if clusters is None or mechanism.cluster is None:
         return rows
-    by_cluster = rows[:, scheme.members]
-    if (split := by_cluster[:, scheme.cluster] != rows).any():
+    by_cluster = rows[:, mechanism.members]
+    if (split := by_cluster[:, mechanism.cluster] != rows).any():
         row, unit = np.argwhere(split)[0]
         raise ValueError(
             f"Row {row} of allocations treats part of cluster "
@@ -78,22 +78,22 @@ def _columns_for(labels: Array, header: Array, thing: str) -> IntArray:
     return places
 
 
-def restricted_to(rows: BoolArray, scheme: Scheme) -> Scheme:
-    """The scheme that picks one of these rows. Strata must keep their numbers treated."""
+def restricted_to(rows: BoolArray, mechanism: AssignmentMechanism) -> AssignmentMechanism:
+    """The mechanism that picks one of these rows. Strata must keep their numbers treated."""
     if (one_arm := rows.all(axis=1) | ~rows.any(axis=1)).any():
         raise ValueError(
             f"Row {one_arm.argmax()} of allocations has one arm only, but an experiment needs "
             "treated and untreated units."
         )
-    n_assigned = scheme.stratum_totals(rows[0])
-    if scheme.stratum is not None and scheme.stratum_labels is not None:
-        starts = np.cumsum(scheme.sizes) - scheme.sizes
-        counts = np.add.reduceat(rows[:, np.argsort(scheme.stratum)], starts, axis=1, dtype=int)
+    n_assigned = mechanism.stratum_totals(rows[0])
+    if mechanism.stratum is not None and mechanism.stratum_labels is not None:
+        starts = np.cumsum(mechanism.sizes) - mechanism.sizes
+        counts = np.add.reduceat(rows[:, mechanism.by_stratum], starts, axis=1, dtype=int)
         if (differs := counts != n_assigned).any():
             row, stratum = np.argwhere(differs)[0]
             raise ValueError(
                 f"Rows 0 and {row} of allocations treat different numbers in stratum "
-                f"{show(scheme.stratum_labels[stratum])}, but a stratum's number is fixed. Leave "
-                "strata out: the allocations are the whole design."
+                f"{show(mechanism.stratum_labels[stratum])}, but a stratum's number is fixed. "
+                "Leave strata out: the allocations are the whole design."
             )
-    return replace(scheme, n_assigned=n_assigned, constraint=Allocations(rows))
+    return replace(mechanism, n_assigned=n_assigned, constraint=Allocations(rows))

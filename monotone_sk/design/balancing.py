@@ -15,11 +15,10 @@ from ..exceptions import BoundWarning, TooLargeError
 from ..tables.cells import as_series
 from ..tables.frames import column_names, is_frame, refuse_lazy
 from ..tables.labels import split_columns
-from ..tables.predictors import MAX_COLUMNS, read_predictor, text_advice, text_warning
+from ..tables.predictors import MAX_COLUMNS, read_predictor
 from ..tables.wording import show
 from .constraints import Balance
-from .sampling import count_assignments, list_assignments
-from .scheme import Scheme
+from .mechanism import AssignmentMechanism
 
 LEAST_ACCEPTANCE = 0.001
 _MOST_CELLS = 10**8
@@ -41,41 +40,42 @@ def read_balance(balance: Any, n_units: int) -> FloatArray:
     most, blocks, width = min(MAX_COLUMNS, _MOST_CELLS // n_units), [], 0
     for name, cells in zip(names or [0], given, strict=True):
         column = read_predictor("balance", name, cells, balance, n_units)
-        advice, width = text_advice(column, cells), width + column.width - bool(column.n_levels)
+        width += column.width - bool(column.n_levels)
         if width > most:
             raise TooLargeError(
                 f"With column {show(name)} of balance, and one column for each category, there are "
-                f"over {most:,} columns to balance.{advice} Keep the few that predict the outcome "
+                f"over {most:,} columns to balance. Keep the few that predict the outcome "
                 "best, and leave out ids."
             )
-        if advice:
-            warnings.warn(text_warning("balance", column, advice), stacklevel=3)
         levels = np.arange(1, column.n_levels)
         blocks.append(column.values[:, None] == levels if column.n_levels else column.values)
     return np.column_stack(blocks).astype(float, copy=False)
 
 
-def balanced(scheme: Scheme, columns: FloatArray, acceptance: float) -> Balance:
+def balanced(mechanism: AssignmentMechanism, columns: FloatArray, acceptance: float) -> Balance:
     """Fix the threshold at this quantile of the distance, over all assignments or a sample."""
-    _check_cost(scheme, acceptance)
-    n_possible = count_assignments(scheme)
+    _check_cost(mechanism, acceptance)
+    # A test holds the leftovers fixed, so count the assignments that share those of one draw.
+    fixed = mechanism.leftover is None
+    typical = mechanism if fixed else mechanism.given(next(_sample(mechanism, 1))[0])
+    n_possible = typical.count_assignments()
     if n_possible * acceptance < 2:
         raise ValueError(
             f"acceptance={acceptance:g} keeps fewer than 2 of the {n_possible:,} possible "
             "assignments, which leaves nothing to randomize. Raise it, or leave balance out."
         )
-    rule = _unlimited(scheme, columns)
-    affordable = min(_PILOT_CELLS // scheme.n_clusters, _MOST_PILOT_DRAWS)
+    rule = _unlimited(mechanism, columns)
+    affordable = min(_PILOT_CELLS // mechanism.n_clusters, _MOST_PILOT_DRAWS)
     fewest, most = (math.ceil(n / acceptance) for n in _PILOT_ACCEPTED)
-    n_draws, listed = max(fewest, min(most, affordable)), n_possible <= affordable
+    n_draws, listed = max(fewest, min(most, affordable)), fixed and n_possible <= affordable
 
     def pilot() -> Iterator[BoolArray]:
-        return list_assignments(scheme) if listed else _sample(scheme, n_draws)
+        return mechanism.list_assignments() if listed else _sample(mechanism, n_draws)
 
     distances = np.concatenate([rule.distance(batch) for batch in pilot()])
     weights = np.ones(len(distances))
-    if listed and scheme.probabilities is not None:
-        weights = np.concatenate([scheme.likelihood(batch) for batch in pilot()])
+    if listed and mechanism.probabilities is not None:
+        weights = np.concatenate([mechanism.likelihood(batch) for batch in pilot()])
     order = np.argsort(distances)
     shares = np.cumsum(weights[order]) / weights.sum()
     quantile = float(distances[order[np.searchsorted(shares, acceptance * (1 - 1e-12))]])
@@ -85,81 +85,89 @@ def balanced(scheme: Scheme, columns: FloatArray, acceptance: float) -> Balance:
     if n_kept == len(distances):
         raise ValueError(
             f"balance rules out no assignment at acceptance={acceptance:g}: with "
-            f"{rule.loadings.shape[1]:,} independent column(s) for {scheme.n_clusters:,} units of "
-            "randomization, they tie for the largest imbalance. Use fewer columns, or none."
+            f"{rule.loadings.shape[1]:,} independent column(s) for {mechanism.n_clusters:,} units "
+            "of randomization, they tie for the largest imbalance. Use fewer columns, or none."
         )
-    if listed and n_kept < _FEWEST_TO_TEST:
+    if (n_left := n_kept if listed else n_possible * acceptance) < _FEWEST_TO_TEST:
         warnings.warn(
-            f"balance keeps only {n_kept} of {n_possible:,} assignments, so no randomization test "
-            "will reach alpha=0.05. Raise acceptance, or randomize more clusters.",
+            f"balance keeps only {n_left:.0f} of {n_possible:,} assignments, so no randomization "
+            "test will reach alpha=0.05. Raise acceptance, or randomize more clusters.",
             BoundWarning,
             stacklevel=3,
         )
-    chance = scheme.chance
+    chance = mechanism.chance
     # With even chances an assignment and its mirror image are equally balanced.
     if np.any((chance > 0) & (chance < 1) & (chance != 0.5)):
-        chance = _accepted_share(scheme, rule, pilot(), n_kept, listed)
+        chance = _accepted_share(mechanism, rule, pilot(), n_kept, listed)
     return replace(
         rule, acceptance=float(np.clip(shares[n_kept - 1], acceptance, 1)), chance=chance
     )
 
 
 def restored(
-    scheme: Scheme, columns: FloatArray, threshold: float, acceptance: float, chance: FloatArray
+    mechanism: AssignmentMechanism,
+    columns: FloatArray,
+    threshold: float,
+    acceptance: float,
+    chance: FloatArray,
 ) -> Balance:
     """A recorded criterion, once it is seen to be met, so that sampling from it will end."""
-    _check_cost(scheme, acceptance)
-    rule = _unlimited(scheme, columns)
+    _check_cost(mechanism, acceptance)
+    rule = _unlimited(mechanism, columns)
     rule = replace(rule, threshold=threshold, acceptance=acceptance, chance=chance)
     n_draws = math.ceil(40 / acceptance)
-    n_kept = sum(np.count_nonzero(rule.accepts(batch)) for batch in _sample(scheme, n_draws))
+    n_kept = sum(np.count_nonzero(rule.accepts(batch)) for batch in _sample(mechanism, n_draws))
     if not 3 <= n_kept <= 160:
         raise ValueError(
             f"{'Almost no assignment meets' if n_kept < 3 else 'Too many assignments meet'} the "
             f"threshold of balance, {threshold:g}: {n_kept} of {n_draws:,} did, where about 40 "
             "should."
         )
-    if scheme.probabilities is None and not np.allclose(
-        scheme.stratum_totals(chance), scheme.n_assigned
-    ):
+    fixed = mechanism.probabilities is None and mechanism.leftover is None
+    if fixed and not np.allclose(mechanism.stratum_totals(chance), mechanism.n_assigned):
         raise ValueError("The probabilities of balance do not add up to n_treated.")
     return rule
 
 
-def _sample(scheme: Scheme, n_draws: int) -> Iterator[BoolArray]:
-    return scheme.draws(np.random.default_rng(_PILOT_SEED), n_draws)
+def _sample(mechanism: AssignmentMechanism, n_draws: int) -> Iterator[BoolArray]:
+    return mechanism.draws(np.random.default_rng(_PILOT_SEED), n_draws)
 
 
-def _check_cost(scheme: Scheme, acceptance: float) -> None:
-    if scheme.n_clusters > _MOST_CELLS * acceptance:
+def _check_cost(mechanism: AssignmentMechanism, acceptance: float) -> None:
+    if (n_clusters := mechanism.n_clusters) > _MOST_CELLS * acceptance:
         raise TooLargeError(
-            f"With {scheme.n_clusters:,} units of randomization, acceptance={acceptance:g} makes "
-            f"each assignment too slow to draw. Use at least {scheme.n_clusters / _MOST_CELLS:g}, "
+            f"With {n_clusters:,} units of randomization, acceptance={acceptance:g} makes "
+            f"each assignment too slow to draw. Use at least {n_clusters / _MOST_CELLS:g}, "
             "or leave balance out and pass the columns to fit as covariates."
         )
 
 
-def _unlimited(scheme: Scheme, columns: FloatArray) -> Balance:
+def _unlimited(mechanism: AssignmentMechanism, columns: FloatArray) -> Balance:
     """The Mahalanobis distance of the Horvitz-Thompson difference in means, with no threshold.
 
-    Its covariance is that under ``scheme``. Directions with no variance are left out, so columns
-    may be collinear, or constant within strata.
+    Its covariance is that under ``mechanism``. Directions with no variance are left out, so columns
+    may be collinear, or constant within strata. Columns are centred within strata, so it does not
+    matter to the mean who gets any leftovers.
     """
-    chance = scheme.chance
+    chance = mechanism.chance
     spread = chance * (1 - chance)
     weight = np.divide(1, spread, out=np.zeros(len(spread)), where=spread > 0)
-    if scheme.probabilities is None:
-        spread = spread * scheme.to_clusters(scheme.sizes / np.maximum(scheme.sizes - 1, 1))
+    if (leftover := mechanism.leftover) is not None:
+        spread = spread - mechanism.to_clusters(leftover * (1 - leftover) / mechanism.sizes**2)
+    if mechanism.probabilities is None:
+        spread = spread * mechanism.to_clusters(
+            mechanism.sizes / np.maximum(mechanism.sizes - 1, 1)
+        )
     root = np.sqrt(spread)
 
-    table = np.zeros((scheme.n_clusters, max(columns.shape[1], 1)))
+    table = np.zeros((mechanism.n_clusters, max(columns.shape[1], 1)))
     for place, column in enumerate(columns.T):
         column = np.ldexp(column, -np.frexp(np.abs(column).max())[1])
         if np.ptp(column) > 1e-12:
             column = column - column.mean()
-            totals = weight * scheme.cluster_totals(column / np.linalg.norm(column))
-            if scheme.probabilities is None:
-                totals -= scheme.to_clusters(scheme.stratum_totals(totals) / scheme.sizes)
+            totals = weight * mechanism.cluster_totals(column / np.linalg.norm(column))
+            if mechanism.probabilities is None:
+                totals -= mechanism.to_clusters(mechanism.stratum_totals(totals) / mechanism.sizes)
             table[:, place] = root * totals
     basis, singular, _ = np.linalg.svd(table, full_matrices=False)
     basis = basis[:, singular > 1e-6 * max(singular[0], 1)]
@@ -173,18 +181,22 @@ def _unlimited(scheme: Scheme, columns: FloatArray) -> Balance:
 
 
 def _accepted_share(
-    scheme: Scheme, rule: Balance, pilot: Iterator[BoolArray], n_kept: int, listed: bool
+    mechanism: AssignmentMechanism,
+    rule: Balance,
+    pilot: Iterator[BoolArray],
+    n_kept: int,
+    listed: bool,
 ) -> FloatArray:
     """How often the accepted assignments treat each cluster.
 
     Sampled shares are shrunk toward the unconstrained chances (James-Stein), as their departures
     are mostly noise in a large experiment. A test is valid with any chances fixed beforehand.
     """
-    base = scheme.chance
-    total, mass = np.zeros(scheme.n_clusters), 0.0
+    base = mechanism.chance
+    total, mass = np.zeros(mechanism.n_clusters), 0.0
     for batch in pilot:
         kept = batch[rule.accepts(batch)]
-        weights = scheme.likelihood(kept) if listed else np.ones(len(kept))
+        weights = mechanism.likelihood(kept) if listed else np.ones(len(kept))
         total, mass = total + weights @ kept, mass + weights.sum()
     share = np.where((base > 0) & (base < 1), np.minimum(total / mass, 1), base)
     if listed:

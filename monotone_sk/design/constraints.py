@@ -24,7 +24,7 @@ class Balance:
     acceptance: float
     """About what share of the unconstrained assignments are accepted."""
     chance: FloatArray
-    """Each cluster's share of the accepted assignments; estimated, if they are many."""
+    """Each cluster's share of the accepted assignments; estimated, if they are not listed."""
 
     def distance(self, assigned: BoolArray) -> FloatArray:
         """The squared Mahalanobis distance between the arms, for each row."""

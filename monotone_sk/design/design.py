@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import sys
+import math
 import warnings
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from importlib import import_module
 from numbers import Number
@@ -13,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ..exceptions import BoundWarning
-from ..parameters import RandomState, check_number, read_count, read_random_state
+from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
+from ..parameters import RandomState, check_choice, check_number, read_random_state
+from ..tables.cells import is_instance
 from ..tables.columns import check_same_index, index_of
 from ..tables.ids import is_range, is_shuffled_range, unique_ids
 from ..tables.numbering import Labels, locate
@@ -22,12 +24,18 @@ from ..tables.numbers import read_numbers
 from ..tables.wording import show_some
 from .allocations import read_allocations, restricted_to
 from .balancing import LEAST_ACCEPTANCE, balanced, read_balance
+from .building import (
+    apportionment_warnings,
+    build_mechanism,
+    check_chances,
+    read_n_treated,
+    read_n_units,
+    treating,
+)
 from .constraints import Allocations
 from .partitions import read_labels_of
-from .plan import Plan
-from .planning import MOST_UNITS, bernoulli_scheme, empty_scheme, plan_scheme
-from .record import read_plan, write_plan
-from .scheme import Scheme
+from .record import read_record, write_record
+from .roster import Roster
 
 _ACCEPTANCE = 0.1
 
@@ -42,13 +50,17 @@ class Design:
     Parameters
     ----------
     units : int or array-like
-        The number of units, or their labels, such as a table's index. ``fit`` matches the index of
-        X to the labels, and takes rows with no index in this order. With a number, the index of
-        the other arguments gives the labels, if they have one of their own.
+        The number of units, or their labels, such as a table's index. ``fit`` matches its ``ids``,
+        or the index of X, to the labels. If only one side has labels, it takes the rows in this
+        order, with a warning. With a number, the index of the other arguments gives the labels, if
+        they have one of their own.
     n_treated : int, float or dict, optional
         How many units to treat, or what share; with ``clusters``, how many clusters. One number is
-        spread over the strata in proportion, and the largest remainders get what is left. A dict
-        or Series gives a count or share for each stratum.
+        spread over the strata in proportion. A dict or Series gives a count or share for each.
+    leftovers : {"first", "random"}, default="first"
+        What to do where ``n_treated`` gives a stratum a fraction, such as half of 3. With "first",
+        the largest remainders are rounded up, and ties go to the first labels, with a warning. With
+        "random", every unit's chance is exactly the share, before any ``balance``. See Notes.
     probabilities : float or array-like of shape (n_units,), optional
         The chance of treatment, for each unit or cluster independently (Bernoulli assignment).
     strata, clusters : array-like of shape (n_units,), optional
@@ -61,10 +73,14 @@ class Design:
         The allowed assignments, one a row, equally likely. An array has a column for each unit. A
         frame has one for each cluster's label, or each unit's; a header of text, as a CSV file
         gives, matches the labels as they print. Rows may repeat, and treat different numbers.
+    max_memory_gb : float, default=4.0
+        A design that would take more is refused. A draw takes at least 16 bytes a unit.
 
     Attributes
     ----------
     n_units : int
+    units : ndarray or Index of shape (n_units,)
+        The labels, in the order of every array that a design returns; or else 0 to ``n_units`` − 1.
     probabilities_ : ndarray or Series of shape (n_units,)
         Each unit's chance of treatment. Under ``balance`` it is a Monte Carlo estimate, unless
         half are treated or the assignments are few enough to list.
@@ -78,6 +94,10 @@ class Design:
 
     Notes
     -----
+    With ``leftovers="random"``, a stratum treats one more with a chance equal to its fraction. The
+    winners are a systematic sample, so the total is its mean rounded up or down: an integer
+    ``n_treated`` is met exactly. Bounds condition on each stratum's count, and so keep their level.
+
     ``balance`` accepts an assignment if the Mahalanobis distance between the arms' means is within
     a threshold [1]_. The means are weighted by the inverse of each arm's probability, and the
     covariance is that of the unconstrained design, with its strata and clusters. The threshold is
@@ -117,53 +137,69 @@ class Design:
         units: Any,
         *,
         n_treated: Any = None,
+        leftovers: str = "first",
         probabilities: Any = None,
         strata: Any = None,
         clusters: Any = None,
         balance: Any = None,
         acceptance: float = _ACCEPTANCE,
         allocations: Any = None,
+        max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
     ) -> None:
-        _check_choices(n_treated, probabilities, allocations, balance, acceptance)
-        n_units, labels = _read_units(
-            units, strata=strata, clusters=clusters, probabilities=probabilities, balance=balance
-        )
+        _check_choices(n_treated, leftovers, probabilities, allocations, balance, acceptance)
+        n_units, labels, warned = _read_units(units, max_memory_gb)
+        columns = {"strata": strata, "clusters": clusters, "probabilities": probabilities}
+        labels = _agreed_labels(units, n_units, labels, **columns, balance=balance)
         blocks, groups = map(_owned, read_labels_of(strata, clusters, n_units))
+        mechanism = build_mechanism(n_units, blocks, groups, probabilities)
+        mechanism = replace(mechanism, probabilities=copy(mechanism.probabilities))
+        check_chances(mechanism)
         if allocations is not None:
-            scheme = empty_scheme(n_units, blocks, groups)
-            scheme = restricted_to(read_allocations(allocations, scheme, labels, groups), scheme)
-        elif probabilities is not None:
-            scheme = bernoulli_scheme(n_units, probabilities, blocks, groups)
-        else:
-            scheme = plan_scheme(n_units, n_treated, blocks, groups)
-            if not hasattr(n_treated, "items"):
-                _warn_of_one_arm(scheme)
+            n_cells, advice = math.prod(getattr(allocations, "shape", ())), "List fewer of them"
+            check_memory(3 * n_cells, max_memory_gb, what="The allocations", advice=advice)
+            rows = read_allocations(allocations, mechanism, labels, groups)
+            mechanism = restricted_to(rows, mechanism)
+        elif n_treated is not None:
+            mechanism = treating(mechanism, read_n_treated(n_treated, mechanism, blocks, leftovers))
+            warned += [] if hasattr(n_treated, "items") else apportionment_warnings(mechanism)
         if balance is not None:
-            columns = read_balance(balance, n_units)
+            table = read_balance(balance, n_units)
             if acceptance < 1:
-                scheme = replace(scheme, constraint=balanced(scheme, columns, float(acceptance)))
-        for warning in (w for each in (blocks, groups) if each for w in each.warnings):
+                rule = balanced(mechanism, table, float(acceptance))
+                mechanism = replace(mechanism, constraint=rule)
+        for warning in warned + [w for each in (blocks, groups) if each for w in each.warnings]:
             warnings.warn(warning, stacklevel=2)
-        pandas = sys.modules.get("pandas")
-        self._index = units if pandas is not None and isinstance(units, pandas.Index) else None
+        self._index = units if is_instance(units, "pandas", "Index") else None
         unnamed = self._index is not None and list(self._index.names) == [None]
-        self._plan = Plan(scheme, labels, blocks, groups, unnamed_index=unnamed)
+        self._roster = Roster(mechanism, labels, blocks, groups, unnamed_index=unnamed)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_plan" in state:  # Release 0.3 had other names for the roster and its mechanism.
+            fields = vars(state.pop("_plan"))
+            state["_roster"] = Roster(fields.pop("scheme"), **fields)
+        vars(self).update(state)
 
     @property
     def n_units(self) -> int:
         """The number of units."""
-        return self._plan.scheme.n_units
+        return self._roster.mechanism.n_units
+
+    @property
+    def units(self) -> Any:
+        """The label of each unit."""
+        labels = self._roster.units if self._index is None else self._index
+        return np.arange(self.n_units) if labels is None else labels.copy()
 
     @property
     def probabilities_(self) -> Any:
         """Each unit's chance of treatment."""
-        scheme = self._plan.scheme
-        return self._column(scheme.to_units(scheme.chance), "probability")
+        mechanism = self._roster.mechanism
+        return self._column(mechanism.to_units(mechanism.chance), "probability")
 
     @property
     def assignment_(self) -> Any:
         """The assignment on record, or None."""
-        recorded = self._plan.recorded
+        recorded = self._roster.recorded
         return None if recorded is None else self._column(recorded, "treated")
 
     def draw(self, random_state: RandomState = None) -> Any:
@@ -179,11 +215,11 @@ class Design:
         ndarray or Series of shape (n_units,)
             Whether each unit is treated. It is a Series if ``units`` is a pandas index.
         """
-        scheme = self._plan.scheme
-        assigned = scheme.draw(read_random_state(random_state))
-        return self._column(scheme.to_units(assigned), "treated")
+        mechanism = self._roster.mechanism
+        assigned = mechanism.draw(read_random_state(random_state))
+        return self._column(mechanism.to_units(assigned), "treated")
 
-    def to_json(self, assignment: Any = None) -> str:
+    def to_json(self, assignment: Any = None, *, ids: Any = None) -> str:
         """Write the whole design, to register before the trial.
 
         The text holds the units' labels and the columns of ``balance``, so it is as confidential
@@ -193,42 +229,50 @@ class Design:
         ----------
         assignment : array-like of shape (n_units,), optional
             What `draw` returned, to put on record too.
+        ids : array-like of shape (n_units,), optional
+            The label of each row of ``assignment``, in place of its index. With neither, its rows
+            must be in the order of ``units``.
 
         Returns
         -------
         str
             JSON with a ``format`` number, which `from_json` reads in this and any later release.
         """
-        plan = self._plan
+        roster = self._roster
         if assignment is not None:
             values = read_numbers("assignment", assignment, None)
             if not np.isin(values, (0, 1)).all():
                 raise ValueError("assignment must be 0/1, as draw returns it, with none missing.")
-            rows = plan.matched(len(values), index_of(assignment), "assignment", recording=True)
+            index = index_of(assignment) if ids is None else unique_ids("ids", ids)[0]
+            if ids is not None and (roster.units is None or len(index) != len(values)):
+                raise ValueError("ids needs a label for each row, and a Design(labels, ...).")
+            rows = roster.matched(len(values), index, "assignment", recording=True)
             rows.declare(values == 1)
-            if rows.units is not None and plan.units is not None:
-                values = values[locate(plan.units, rows.units)]
-            plan = replace(plan, recorded=values == 1)
-        return write_plan(plan, None if self._index is None else list(self._index.names))
+            if rows.units is not None and roster.units is not None:
+                values = values[locate(roster.units, rows.units)]
+            roster = replace(roster, recorded=values == 1)
+        return write_record(roster, None if self._index is None else list(self._index.names))
 
     @classmethod
-    def from_json(cls, text: str) -> Design:
+    def from_json(cls, text: str, *, max_memory_gb: float = DEFAULT_MAX_MEMORY_GB) -> Design:
         """Read what `to_json` wrote. The threshold of ``balance`` is read, and not found anew.
 
         Parameters
         ----------
         text : str
             The JSON itself, not the name of a file.
+        max_memory_gb : float, default=4.0
+            A design that would take more is refused.
 
         Returns
         -------
         Design
         """
-        plan, names = read_plan(text)
-        design = design_of(plan)
-        if names is not None and plan.units is not None:
+        roster, names = read_record(text, max_memory_gb)
+        design = design_of(roster)
+        if names is not None and roster.units is not None:
             with suppress(ImportError):
-                pandas, labels = import_module("pandas"), plan.units.tolist()
+                pandas, labels = import_module("pandas"), roster.units.tolist()
                 design._index = (
                     pandas.MultiIndex.from_tuples(labels, names=names)
                     if len(names) > 1
@@ -237,18 +281,18 @@ class Design:
         return design
 
     def __repr__(self) -> str:
-        scheme, rule = self._plan.scheme, self._plan.scheme.constraint
-        things = "units" if scheme.cluster is None else "clusters"
-        parts = [f"{scheme.n_clusters:,} clusters"] * (scheme.cluster is not None)
-        parts += [f"{scheme.n_strata:,} strata"] * (scheme.stratum is not None)
-        how = f"{scheme.n_assigned.sum():,} {things} treated"
-        if scheme.probabilities is not None:
-            how = f"Bernoulli assignment of {things}"
+        mechanism, rule = self._roster.mechanism, self._roster.mechanism.constraint
+        parts = [f"{mechanism.n_clusters:,} clusters"] * (mechanism.cluster is not None)
+        parts += [f"{mechanism.n_strata:,} strata"] * (mechanism.stratum is not None)
+        how = f"{mechanism.mean_assigned.sum():,.10g} {mechanism.things} treated"
+        how += ", with leftovers at random" * (mechanism.leftover is not None)
+        if mechanism.probabilities is not None:
+            how = f"Bernoulli assignment of {mechanism.things}"
         if isinstance(rule, Allocations):
             how = f"one of {len(rule.rows):,} allocations"
         elif rule is not None:
             how += f", in the best-balanced {100 * rule.acceptance:.2g}% of assignments"
-        how += "; assignment on record" * (self._plan.recorded is not None)
+        how += "; assignment on record" * (self._roster.recorded is not None)
         return (
             f"<Design of {self.n_units:,} units{' in ' * bool(parts)}{' and '.join(parts)}: {how}>"
         )
@@ -259,7 +303,7 @@ class Design:
         return import_module("pandas").Series(values.copy(), index=self._index, name=name)
 
 
-def plan_of(design: Any, **replaced: Any) -> Plan:
+def roster_of(design: Any, **replaced: Any) -> Roster:
     """The inside of a ``design=`` argument. The arguments that it replaces must be None."""
     if not isinstance(design, Design):
         advice = "Design.from_json(text)" if isinstance(design, str) else "Design(units, ...)"
@@ -272,25 +316,28 @@ def plan_of(design: Any, **replaced: Any) -> Plan:
             f"design and {' and '.join(given)} both say how treatment is assigned. Pass design= "
             "alone, since it holds the whole design."
         )
-    return design._plan
+    return design._roster
 
 
-def design_of(plan: Plan) -> Design:
-    """The public face of a plan."""
+def design_of(roster: Roster) -> Design:
+    """The public face of a roster."""
     design = Design.__new__(Design)
-    design._plan, design._index = plan, None
+    design._roster, design._index = roster, None
     return design
 
 
 def _check_choices(
-    n_treated: Any, probabilities: Any, allocations: Any, balance: Any, acceptance: Any
+    n_treated: Any, leftovers: Any, chances: Any, allocations: Any, balance: Any, acceptance: Any
 ) -> None:
-    ways = {"n_treated": n_treated, "probabilities": probabilities, "allocations": allocations}
+    ways = {"n_treated": n_treated, "probabilities": chances, "allocations": allocations}
     if len(given := [name for name, value in ways.items() if value is not None]) != 1:
         raise ValueError(
             f"A Design needs exactly one of n_treated (such as 0.5, for half), probabilities and "
             f"allocations, but got {' and '.join(given) or 'none'}."
         )
+    check_choice("leftovers", leftovers, ("first", "random"))
+    if n_treated is None and leftovers != "first":
+        raise ValueError(f"leftovers={leftovers!r} has no meaning without n_treated=.")
     if allocations is not None and balance is not None:
         raise ValueError(
             "allocations and balance are two different constraints. Pass the allocations alone, "
@@ -307,18 +354,21 @@ def _check_choices(
         raise ValueError(f"acceptance={acceptance!r} has no meaning without columns in balance=.")
 
 
-def _read_units(units: Any, **columns: Any) -> tuple[int, Array | None]:
-    """The number of units and their labels, with which the index of each column must agree."""
+def _read_units(units: Any, max_memory_gb: float) -> tuple[int, Array | None, list[Any]]:
+    """The number of units, their labels, and any warning about those."""
+    if isinstance(units, Number):
+        return read_n_units("units", units, max_memory_gb), None, []
+    if isinstance(units, range) or is_instance(units, "pandas", "RangeIndex"):
+        # These take no memory until they are read.
+        read_n_units("the number of units", len(units), max_memory_gb)
+    labels, warned = unique_ids("units", units)
+    return read_n_units("the number of units", len(labels), max_memory_gb), labels, [*warned]
+
+
+def _agreed_labels(units: Any, n_units: int, labels: Array | None, **columns: Any) -> Array | None:
+    """The units' labels, or else the columns' own index. If there are both, they must agree."""
     check_same_index(**columns)
     indexed = [(name, i) for name, each in columns.items() if (i := index_of(each)) is not None]
-    labels = None
-    if isinstance(units, Number):
-        n_units = read_count("units", units, low=2, high=MOST_UNITS)
-    else:
-        labels, ambiguous = unique_ids("units", units)
-        n_units = read_count("the number of units", len(labels), low=2)
-        for warning in ambiguous:
-            warnings.warn(warning, stacklevel=3)
     for name, column in columns.items():
         has_rows = getattr(column, "shape", ()) or isinstance(column, list | tuple)
         if has_rows and len(column) != n_units:
@@ -327,17 +377,17 @@ def _read_units(units: Any, **columns: Any) -> tuple[int, Array | None]:
                 "row for each unit, repeating a cluster's value for its members."
             )
     if not indexed or indexed[0][1].equals(index_of(units)):
-        return n_units, labels
+        return labels
 
     name, index = indexed[0]
     rows = unique_ids(f"the index of {name}", index)[0] if index.is_unique else None
     if labels is None:
-        return n_units, None if rows is None or is_range(rows) else rows
+        return None if rows is None or is_range(rows) else rows
     # A default index says nothing, unless the labels are the same numbers in another order.
     if rows is not None and (
         np.array_equal(rows, labels) or (is_range(rows) and not is_shuffled_range(labels))
     ):
-        return n_units, labels
+        return labels
     raise ValueError(
         f"{name} is indexed {show_some(index, 3)}, but units are {show_some(labels, 3)}. Align "
         f"them with {name}.loc[units], or pass {name}.to_numpy() if they are in the same order."
@@ -347,14 +397,3 @@ def _read_units(units: Any, **columns: Any) -> tuple[int, Array | None]:
 def _owned(labels: Labels | None) -> Labels | None:
     """Codes may be a view of the user's column, which could change after the design is fixed."""
     return None if labels is None else replace(labels, codes=labels.codes.copy())
-
-
-def _warn_of_one_arm(scheme: Scheme) -> None:
-    if scheme.stratum_labels is not None and not scheme.informative.all():
-        warnings.warn(
-            f"n_treated leaves one arm only in the strata "
-            f"{show_some(scheme.stratum_labels[~scheme.informative])}, so nothing is randomized "
-            "there. Merge them, or give n_treated as a dict with a number for each stratum.",
-            BoundWarning,
-            stacklevel=3,
-        )

@@ -2,48 +2,51 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from .._typing import BoolArray, FloatArray, IntArray
-from .scheme import Scheme
+from .mechanism import AssignmentMechanism
 
 
-def usual_arm(scheme: Scheme) -> BoolArray:
+def usual_arm(mechanism: AssignmentMechanism) -> BoolArray:
     """Whether each cluster is more often treated than not, before any constraint."""
-    chance = scheme.probabilities
-    return (scheme.to_clusters(scheme.share) if chance is None else chance) > 0.5
+    return replace(mechanism, constraint=None).chance > 0.5
 
 
-def mean_departures(scheme: Scheme) -> float:
+def mean_departures(mechanism: AssignmentMechanism) -> float:
     """How many clusters are outside their `usual_arm`, on average."""
-    if (chance := scheme.probabilities) is not None:
+    if (chance := mechanism.probabilities) is not None:
         return float(np.minimum(chance, 1 - chance).sum())
-    return float(np.minimum(scheme.n_assigned, scheme.sizes - scheme.n_assigned).sum())
+    return float(mechanism.smaller_arms.sum())
 
 
-def draw_departures(scheme: Scheme, rng: np.random.Generator, n: int) -> sparse.csr_array:
+def draw_departures(
+    mechanism: AssignmentMechanism, rng: np.random.Generator, n: int
+) -> sparse.csr_array:
     """``n`` unconstrained assignments, as rows of the assignment less the `usual_arm`."""
-    if (chance := scheme.probabilities) is not None:
+    if (chance := mechanism.probabilities) is not None:
         # A cluster is hit at least once, with its chance, by a Poisson process on the hazards.
         ends = np.cumsum(-np.log1p(-np.minimum(chance, 1 - chance)))
         rows = np.repeat(np.arange(n), rng.poisson(ends[-1], n))
         hits = np.searchsorted(ends[:-1], rng.random(len(rows)) * ends[-1], side="right")
-        keys = np.sort(rows * scheme.n_clusters + hits)
-        rows, clusters = np.divmod(keys[np.diff(keys, prepend=-1) > 0], scheme.n_clusters)
+        keys = np.sort(rows * mechanism.n_clusters + hits)
+        rows, clusters = np.divmod(keys[np.diff(keys, prepend=-1) > 0], mechanism.n_clusters)
         starts = np.searchsorted(rows, np.arange(n + 1))
     else:
-        table = _distinct_members(scheme, rng, n)
+        table = _distinct_members(mechanism, rng, n)
         clusters, starts = table.ravel(), np.arange(n + 1) * table.shape[1]
-    signs = np.where(usual_arm(scheme)[clusters], -1.0, 1.0)
-    return sparse.csr_array((signs, clusters, starts), shape=(n, scheme.n_clusters))
+    signs = np.where(usual_arm(mechanism)[clusters], -1.0, 1.0)
+    return sparse.csr_array((signs, clusters, starts), shape=(n, mechanism.n_clusters))
 
 
-def _distinct_members(scheme: Scheme, rng: np.random.Generator, n: int) -> IntArray:
+def _distinct_members(mechanism: AssignmentMechanism, rng: np.random.Generator, n: int) -> IntArray:
     """Draw each stratum's smaller arm with replacement, and redraw the repeats."""
-    counts = np.minimum(scheme.n_assigned, scheme.sizes - scheme.n_assigned)
-    sizes = np.repeat(scheme.sizes, counts)
-    starts = np.repeat(np.cumsum(scheme.sizes) - scheme.sizes, counts)
+    counts = mechanism.smaller_arms
+    sizes = np.repeat(mechanism.sizes, counts)
+    starts = np.repeat(np.cumsum(mechanism.sizes) - mechanism.sizes, counts)
     places = starts + rng.integers(sizes, size=(n, len(sizes)))
     rows = np.arange(n)
     while rows.size:
@@ -51,29 +54,31 @@ def _distinct_members(scheme: Scheme, rng: np.random.Generator, n: int) -> IntAr
         row, column = np.nonzero(ordered[:, 1:] == ordered[:, :-1])
         places[rows[row], column] = starts[column] + rng.integers(sizes[column])
         rows = rows[np.unique(row)]
-    return places if scheme.stratum is None else np.argsort(scheme.stratum, kind="stable")[places]
+    return places if mechanism.stratum is None else mechanism.by_stratum[places]
 
 
 def partial_totals(
-    scheme: Scheme, clusters: IntArray, values: FloatArray, rng: np.random.Generator, n: int
+    mechanism: AssignmentMechanism,
+    clusters: IntArray,
+    values: FloatArray,
+    rng: np.random.Generator,
+    n: int,
 ) -> FloatArray:
     """The total of ``values`` over those of a few ``clusters`` that are treated, ``n`` times.
 
     Each is treated in turn, with the chance (places left)/(members left) in its stratum. The k-th
     cluster always gets the k-th row of random numbers, whichever clusters are asked for.
     """
-    stratum = np.zeros_like(clusters) if scheme.stratum is None else scheme.stratum[clusters]
+    stratum = np.zeros_like(clusters) if mechanism.stratum is None else mechanism.stratum[clusters]
     totals, previous = np.zeros(n), None
     for k in np.argsort(stratum, kind="stable"):
-        if scheme.probabilities is not None:
-            treated = rng.random(n) < scheme.probabilities[clusters[k]]
+        if mechanism.probabilities is not None:
+            treated = rng.random(n) < mechanism.probabilities[clusters[k]]
         else:
             if stratum[k] != previous:
                 previous = stratum[k]
-                places, members = (
-                    np.full(n, float(scheme.n_assigned[previous])),
-                    scheme.sizes[previous],
-                )
+                places = np.full(n, float(mechanism.n_assigned[previous]))
+                members = mechanism.sizes[previous]
             treated = rng.random(n) * members < places
             places -= treated
             members -= 1

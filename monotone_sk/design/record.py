@@ -1,9 +1,14 @@
-"""A `Plan` as JSON. This is a stored format: whatever was once written must keep opening."""
+"""A `Roster` as JSON. This is a stored format: whatever was once written must keep opening.
+
+``n_treated`` has each stratum's number. Format 2 differs from format 1 only in that these may be
+means, which leftovers round at random. It is written only then, since older releases refuse it.
+"""
 
 from __future__ import annotations
 
 import json
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
@@ -16,6 +21,7 @@ from uuid import UUID
 import numpy as np
 
 from .._typing import Array, BoolArray
+from ..exceptions import TooLargeError
 from ..parameters import check_number
 from ..tables.cells import objects
 from ..tables.ids import unique_ids
@@ -23,12 +29,11 @@ from ..tables.numbering import Labels
 from ..tables.wording import show, show_some
 from .allocations import restricted_to
 from .balancing import LEAST_ACCEPTANCE, read_balance, restored
+from .building import build_mechanism, check_chances, read_n_units, treating
 from .constraints import Allocations, Balance
 from .partitions import chance_of_each, read_probabilities
-from .plan import Plan
-from .planning import MOST_UNITS, bernoulli_scheme, empty_scheme, plan_scheme
+from .roster import Roster
 
-FORMAT = 1
 _KEYS = (
     "format",
     "n_units",
@@ -53,38 +58,40 @@ _TYPES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "bytes": (bytes.hex, bytes.fromhex),
     "float": (repr, float),
     "Decimal": (str, Decimal),
-    "Fraction": (lambda f: [f.numerator, f.denominator], lambda pair: Fraction(*pair)),
+    # From text, Fraction would work out a power of ten of any size.
+    "Fraction": (Fraction.as_integer_ratio, lambda pair: Fraction(*map(operator.index, pair))),
     "UUID": (str, UUID),
 }
 """How to write and read the labels for which JSON has no type, by the name of their class."""
 
 
-def write_plan(plan: Plan, index_names: list[Any] | None) -> str:
+def write_record(roster: Roster, index_names: list[Any] | None) -> str:
     """One key a line. ``index_names`` are those of the units' pandas index, if they are one."""
-    scheme, rule = plan.scheme, plan.scheme.constraint
-    fields: dict[str, Any] = dict.fromkeys(_KEYS) | {"format": FORMAT, "n_units": scheme.n_units}
-    if plan.units is not None:
-        fields["units"] = _written(plan.units, exactly=True)
+    mechanism, rule = roster.mechanism, roster.mechanism.constraint
+    fields: dict[str, Any] = dict.fromkeys(_KEYS)
+    fields |= {"format": 1 if mechanism.leftover is None else 2, "n_units": mechanism.n_units}
+    if roster.units is not None:
+        fields["units"] = _written(roster.units, exactly=True)
     if index_names is not None:
         fields["index_names"] = _written(objects(index_names), distinct=False)
-    for key, labels in (("strata", plan.strata), ("clusters", plan.clusters)):
+    for key, labels in (("strata", roster.strata), ("clusters", roster.clusters)):
         if labels is not None:
             fields[key] = {"labels": _written(labels.names), "codes": labels.codes.tolist()}
     if isinstance(rule, Allocations):
         fields["allocations"] = list(map(_digits, rule.rows))
-    elif scheme.probabilities is not None:
-        fields["probabilities"] = scheme.to_units(scheme.probabilities).tolist()
+    elif mechanism.probabilities is not None:
+        fields["probabilities"] = mechanism.to_units(mechanism.probabilities).tolist()
     else:
-        fields["n_treated"] = scheme.n_assigned.tolist()
+        fields["n_treated"] = mechanism.mean_assigned.tolist()
     if isinstance(rule, Balance):
         fields["balance"] = {
             "threshold": rule.threshold,
             "acceptance": rule.acceptance,
             "columns": rule.columns.T.tolist(),
-            "probabilities": scheme.to_units(rule.chance).tolist(),
+            "probabilities": mechanism.to_units(rule.chance).tolist(),
         }
-    if plan.recorded is not None:
-        fields["assignment"] = _digits(plan.recorded)
+    if roster.recorded is not None:
+        fields["assignment"] = _digits(roster.recorded)
     lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in fields.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -123,24 +130,28 @@ def _digits(flags: BoolArray) -> str:
     return (flags.astype(np.uint8) + ord("0")).tobytes().decode()
 
 
-def read_plan(text: Any) -> tuple[Plan, list[Any] | None]:
-    """What `write_plan` was given, after all the checks that a new design must pass."""
+def read_record(text: Any, max_memory_gb: float) -> tuple[Roster, list[Any] | None]:
+    """What `write_record` was given, after all the checks that a new design must pass."""
     try:
         if not isinstance(text, str | bytes):
             raise ValueError(f"It is a {type(text).__name__}; for a file, pass path.read_text().")
         fields = json.loads(text, object_pairs_hook=_without_repeats)
         version = fields.get("format") if isinstance(fields, dict) else None
-        if type(version) is not int or version != FORMAT:
-            newer = ". Upgrade monotone_sk" * (type(version) is int and version > FORMAT)
-            raise ValueError(f"Its format is {version!r}, and this release reads {FORMAT}{newer}.")
+        if type(version) is not int or version not in (1, 2):
+            newer = ". Upgrade monotone_sk" * (type(version) is int and version > 2)
+            raise ValueError(f"Its format is {version!r}, and this release reads 1 and 2{newer}.")
         _check_keys("It", fields, _KEYS)
-        plan = _read_fields(fields)
-        if fields["index_names"] is None or plan.units is None:
-            return plan, None
+        roster = _read_fields(fields, max_memory_gb)
+        if fields["index_names"] is None or roster.units is None:
+            return roster, None
         names = _read_labels("index_names", fields["index_names"]).tolist()
-        if len(names) > 1 and any(type(u) is not tuple or len(u) != len(names) for u in plan.units):
+        if len(names) > 1 and any(
+            type(u) is not tuple or len(u) != len(names) for u in roster.units
+        ):
             raise ValueError(f"Each of units must have {len(names)} parts, as index_names has.")
-        return replace(plan, unnamed_index=names == [None]), names
+        return replace(roster, unnamed_index=names == [None]), names
+    except TooLargeError:
+        raise
     except (ValueError, TypeError, ArithmeticError, RecursionError) as error:
         reason = f"It is not JSON: {error}." if isinstance(error, json.JSONDecodeError) else error
         raise ValueError(f"text is not a design as Design.to_json writes it. {reason}") from None
@@ -160,33 +171,32 @@ def _check_keys(name: str, fields: Any, keys: tuple[str, ...]) -> None:
         raise ValueError(f"{name} has the unknown key(s) {show_some(unknown)}.")
 
 
-def _read_fields(fields: dict[str, Any]) -> Plan:
-    n_units, units = fields["n_units"], fields["units"]
-    check_number("n_units", n_units, low=2, high=MOST_UNITS, integer=True)
+def _read_fields(fields: dict[str, Any], max_memory_gb: float) -> Roster:
+    n_units, units = read_n_units("n_units", fields["n_units"], max_memory_gb), fields["units"]
     if units is not None:
         units = unique_ids("units", _read_labels("units", units, n_units))[0]
     strata, clusters = (
         _read_partition(key, fields[key], n_units) for key in ("strata", "clusters")
     )
-    given = [
-        key for key in ("n_treated", "probabilities", "allocations") if fields[key] is not None
-    ]
-    if len(given) != 1 or (given == ["allocations"] and fields["balance"] is not None):
+    counts, chances, rows = (fields[key] for key in ("n_treated", "probabilities", "allocations"))
+    if [counts, chances, rows].count(None) != 2 or None not in (rows, fields["balance"]):
         raise ValueError(
             "It needs one of n_treated, probabilities and, with no balance, allocations."
         )
 
-    if given == ["allocations"]:
-        scheme = empty_scheme(n_units, strata, clusters)
-        rows = _list("allocations", fields["allocations"], str)
-        scheme = restricted_to(_read_digits("allocations", rows, scheme.n_clusters), scheme)
-    elif given == ["probabilities"]:
-        each = _list("probabilities", fields["probabilities"], int | float, n_units)
-        scheme = bernoulli_scheme(n_units, each, strata, clusters)
-    else:
-        counts = _list("n_treated", fields["n_treated"], int, len(strata.names) if strata else 1)
-        wanted = dict(zip(strata.names, counts, strict=True)) if strata else counts[0]
-        scheme = plan_scheme(n_units, wanted, strata, clusters)
+    if chances is not None:
+        _list("probabilities", chances, int | float, n_units)
+    mechanism = build_mechanism(n_units, strata, clusters, chances)
+    check_chances(mechanism)
+    if rows is not None:
+        rows = _read_digits("allocations", _list("allocations", rows, str), mechanism.n_clusters)
+        mechanism = restricted_to(rows, mechanism)
+    elif counts is not None:
+        kind = int if fields["format"] == 1 else int | float
+        means = np.array(_list("n_treated", counts, kind, mechanism.n_strata), dtype=float)
+        if not np.all((means >= 0) & (means <= mechanism.sizes)):
+            raise ValueError("Each of n_treated must be from 0 to the size of its stratum.")
+        mechanism = treating(mechanism, means)
 
     if (balance := fields["balance"]) is not None:
         _check_keys("balance", balance, ("threshold", "acceptance", "columns", "probabilities"))
@@ -196,17 +206,17 @@ def _read_fields(fields: dict[str, Any]) -> Plan:
         columns = _list("columns", balance["columns"], list)
         table = np.array([_list("columns", c, int | float, n_units) for c in columns], float)
         shares = _list("probabilities", balance["probabilities"], int | float, n_units)
-        groups = None if scheme.cluster is None else clusters
+        groups = None if mechanism.cluster is None else clusters
         chance = chance_of_each(groups, read_probabilities(shares, None, n_units))
-        rule = restored(scheme, read_balance(table.T, n_units), threshold, acceptance, chance)
-        scheme = replace(scheme, constraint=rule)
+        rule = restored(mechanism, read_balance(table.T, n_units), threshold, acceptance, chance)
+        mechanism = replace(mechanism, constraint=rule)
 
-    plan = Plan(scheme, units, strata, clusters)
+    roster = Roster(mechanism, units, strata, clusters)
     if fields["assignment"] is None:
-        return plan
+        return roster
     [recorded] = _read_digits("assignment", [fields["assignment"]], n_units)
-    plan.declare(recorded)
-    return replace(plan, recorded=recorded)
+    roster.declare(recorded)
+    return replace(roster, recorded=recorded)
 
 
 def _list(name: str, value: Any, kind: Any, length: int | None = None) -> list[Any]:

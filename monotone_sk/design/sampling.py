@@ -1,75 +1,74 @@
-"""Sample or list the assignments of an unconstrained scheme, as batches of boolean rows."""
+"""Sample or list the ways to treat so many members of each stratum, as boolean rows.
+
+``members`` lists the clusters in the order of their strata, which have these ``sizes``.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import chain, combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import gammaln
 
-from .._typing import BoolArray, IntArray
+from .._typing import BoolArray, FloatArray, IntArray
 
-if TYPE_CHECKING:
-    from .scheme import Scheme
-
-_BATCH_CELLS = 2**21
 _SMALL_STRATUM = 255
 """Counts within such a stratum fit in a byte."""
 
 
-def batch_size(scheme: Scheme) -> int:
-    """How many assignments are held at once."""
-    return max(1, _BATCH_CELLS // scheme.n_clusters)
-
-
-def sampler(scheme: Scheme, rng: np.random.Generator) -> Callable[[int], BoolArray]:
-    """A function that draws so many independent assignments."""
-    if (chance := scheme.probabilities) is not None:
-        return lambda n: rng.random((n, len(chance))) < chance
-
+def sampler(
+    members: IntArray, sizes: IntArray, rng: np.random.Generator
+) -> Callable[[int, IntArray], BoolArray]:
+    """A function that draws ``n`` assignments, given the strata's counts for all or for each."""
     # Strata of one size are drawn together, and their columns put in place afterwards.
-    members, starts = _members(scheme)
-    groups, columns = [], []
-    for size in np.unique(scheme.sizes).tolist():
-        strata = np.flatnonzero(scheme.sizes == size)
+    starts, groups, columns = np.cumsum(sizes) - sizes, [], []
+    for size in np.unique(sizes).tolist():
+        strata = np.flatnonzero(sizes == size)
         places = members[starts[strata, np.newaxis] + np.arange(size)]
         small = size <= _SMALL_STRATUM
-        groups.append((_in_turn if small else _topped_up, size, scheme.n_assigned[strata]))
+        groups.append((_in_turn if small else _topped_up, size, strata))
         columns.append((places.T if small else places).ravel())
     order = np.argsort(np.concatenate(columns), kind="stable")
 
-    def sample(n: int) -> BoolArray:
-        blocks = [method(rng, n, size, counts) for method, size, counts in groups]
-        return blocks[0] if scheme.stratum is None else np.hstack(blocks).take(order, axis=1)
+    def sample(n: int, counts: IntArray) -> BoolArray:
+        blocks = [
+            method(rng, size, np.broadcast_to(counts[..., strata], (n, len(strata))))
+            for method, size, strata in groups
+        ]
+        return blocks[0] if len(sizes) == 1 else np.hstack(blocks).take(order, axis=1)
 
     return sample
 
 
-def _members(scheme: Scheme) -> tuple[IntArray, IntArray]:
-    """The clusters in the order of their strata, and where each stratum starts."""
-    stratum = scheme.to_clusters(np.arange(scheme.n_strata))
-    return np.argsort(stratum, kind="stable"), np.cumsum(scheme.sizes) - scheme.sizes
+def deal_leftovers(chances: FloatArray, rng: np.random.Generator, n: int) -> IntArray:
+    """``n`` rows with a 1 for each stratum that wins, by systematic sampling in a random order.
+
+    The chances are laid end to end from a uniform start, and a stratum wins if its stretch holds a
+    whole number. So it wins with its own chance, and the winners number their sum, rounded.
+    """
+    order = rng.permuted(np.tile(np.arange(len(chances)), (n, 1)), axis=1)
+    ends = rng.random((n, 1)) + np.cumsum(chances[order], axis=1)
+    won = np.empty_like(order)
+    np.put_along_axis(won, order, np.diff(ends.astype(int), prepend=0), axis=1)
+    return won
 
 
-def _in_turn(rng: np.random.Generator, n: int, size: int, counts: IntArray) -> BoolArray:
+def _in_turn(rng: np.random.Generator, size: int, counts: IntArray) -> BoolArray:
     """Selection sampling: treat each member with the chance (places left) / (members left)."""
-    left = np.tile(counts.astype(np.uint8), (n, 1))
+    left = counts.astype(np.uint8, order="C")
     treated = np.empty((size, *left.shape), dtype=bool)
     for turn in range(size):
         np.less(rng.integers(size - turn, size=left.shape, dtype=np.uint16), left, treated[turn])
         left -= treated[turn]
-    return treated.transpose(1, 0, 2).reshape(n, -1)
+    return treated.transpose(1, 0, 2).reshape(len(counts), -1)
 
 
-def _topped_up(rng: np.random.Generator, n: int, size: int, counts: IntArray) -> BoolArray:
+def _topped_up(rng: np.random.Generator, size: int, counts: IntArray) -> BoolArray:
     """Fill most of the smaller arm by Bernoulli assignment, and the rest with random members.
 
     No step tells the members apart, so every subset of the right size is equally likely.
     """
-    wanted = np.tile(np.minimum(counts, size - counts), n)
+    wanted = np.minimum(counts, size - counts).ravel()
     level = (256 * np.maximum(wanted - 2 * np.sqrt(wanted), 0) / size).astype(np.uint8)
     n_cells = len(wanted) * size
     noise = rng.integers(2**64, size=-(-n_cells // 8), dtype=np.uint64).view(np.uint8)
@@ -83,44 +82,23 @@ def _topped_up(rng: np.random.Generator, n: int, size: int, counts: IntArray) ->
         picks = np.sort(picks[~cells[picks]])
         cells[picks] = True
         short -= np.bincount(picks[np.diff(picks, prepend=-1) > 0] // size, minlength=len(short))
-    chosen ^= np.tile(2 * counts > size, n)[:, np.newaxis]
-    return chosen.reshape(n, -1)
+    chosen ^= (2 * counts > size).reshape(-1, 1)
+    return chosen.reshape(len(counts), -1)
 
 
-def count_assignments(scheme: Scheme) -> float:
-    """How many assignments are possible, or infinity if that is beyond any enumeration."""
-    if (chance := scheme.probabilities) is not None:
-        n_random = int(np.count_nonzero((chance > 0) & (chance < 1)))
-        return 2**n_random if n_random < 60 else math.inf
-    sizes, counts = scheme.sizes[scheme.informative], scheme.n_assigned[scheme.informative]
-    if np.sum(gammaln(sizes + 1) - gammaln(counts + 1) - gammaln(sizes - counts + 1)) > 41:
-        return math.inf
-    return math.prod(map(math.comb, sizes.tolist(), counts.tolist()))
+def lister(members: IntArray, sizes: IntArray, counts: IntArray) -> Callable[[IntArray], BoolArray]:
+    """A function from ranks to rows. Each way to pick so many of each stratum has one rank."""
+    starts = np.cumsum(sizes) - sizes
+    tables = [members[starts[s] + _subsets(sizes[s], counts[s])] for s in np.flatnonzero(counts)]
 
+    def pick(ranks: IntArray) -> BoolArray:
+        rows = np.zeros((len(ranks), len(members)), dtype=bool)
+        for table in tables:
+            ranks, digit = np.divmod(ranks, len(table))
+            np.put_along_axis(rows, table[digit], True, axis=1)
+        return rows
 
-def list_assignments(scheme: Scheme) -> Iterator[BoolArray]:
-    """Every possible assignment, once. Ask `count_assignments` first."""
-    if (chance := scheme.probabilities) is not None:
-        usual, random = chance == 1, np.flatnonzero((chance > 0) & (chance < 1))
-    else:
-        usual = scheme.to_clusters(2 * scheme.n_assigned > scheme.sizes)
-        members, starts = _members(scheme)
-        smaller = np.minimum(scheme.n_assigned, scheme.sizes - scheme.n_assigned)
-        subsets = [
-            members[starts[s] + _subsets(scheme.sizes[s], smaller[s])]
-            for s in np.flatnonzero(smaller)
-        ]
-    total, step = int(count_assignments(scheme)), batch_size(scheme)
-    for start in range(0, total, step):
-        ranks = np.arange(start, min(start + step, total))[:, np.newaxis]
-        rows = np.tile(usual, (len(ranks), 1))
-        if chance is not None:
-            rows[:, random] = ranks >> np.arange(len(random)) & 1
-        else:
-            for table in subsets:
-                ranks, digit = np.divmod(ranks, len(table))
-                np.put_along_axis(rows, table[digit[:, 0]], not usual[table[0, 0]], axis=1)
-        yield rows
+    return pick
 
 
 def _subsets(size: int, count: int) -> IntArray:

@@ -2,30 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from .._typing import BoolArray
-from ..design import Assignment, plan_of
-from ..design.partitions import (
-    and_others,
-    chance_of_each,
-    read_labels_of,
-    read_partitions,
-    read_probabilities,
-    value_of_each,
-    with_warnings,
-)
+from ..design import Assignment, roster_of
+from ..design.building import build_mechanism
+from ..design.partitions import and_others, read_labels_of, value_of_each, with_warnings
 from ..tables.columns import locate
 from ..tables.numbering import Labels
 from ..tables.wording import show, show_some
 
 AS_CHANCES = (
     "If they are each unit's chance of treatment, pass them as probabilities=, from 0 to 1, to "
-    "MartingaleBound"
+    "AutoBound"
 )
 
 
@@ -40,18 +32,21 @@ def are_fractions(labels: Labels) -> bool:
 def read_assignment(
     treated: BoolArray, index: Any, design: Any, strata: Any, clusters: Any, probabilities: Any
 ) -> tuple[Assignment, Labels | None, Labels | None]:
-    """The assignment under either way of declaring its design, and its strata and clusters."""
+    """The assignment under either way of declaring its design, and its strata and clusters.
+
+    ``index`` labels the rows. It is a pandas index, an array of ids, or None.
+    """
     if design is not None:
-        plan = plan_of(design, strata=strata, clusters=clusters, probabilities=probabilities)
-        plan = plan.matched(len(treated), index)
-        return plan.declare(treated), plan.strata, plan.clusters
+        roster = roster_of(design, strata=strata, clusters=clusters, probabilities=probabilities)
+        roster = roster.matched(len(treated), index)
+        return roster.declare(treated), roster.strata, roster.clusters
     blocks, groups = read_labels_of(strata, clusters, len(treated))
-    if probabilities is None:
-        return read_design(treated, blocks, groups), blocks, groups
-    return _read_bernoulli(treated, probabilities, blocks, groups), blocks, groups
+    return read_design(treated, blocks, groups, probabilities), blocks, groups
 
 
-def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) -> Assignment:
+def read_design(
+    treated: BoolArray, strata: Any = None, clusters: Any = None, probabilities: Any = None
+) -> Assignment:
     """Check that ``treated`` could have come from the declared randomization, and describe both.
 
     Examples
@@ -60,67 +55,29 @@ def read_design(treated: BoolArray, strata: Any = None, clusters: Any = None) ->
     >>> read_design(treated, strata=["a", "a", "b", "b", "b"]).n_assigned.tolist()
     [1, 2]
     """
-    plain = Assignment.complete(treated)
-    n_units, n_treated = len(treated), plain.n_assigned[0]
-    if n_treated in (0, n_units):
+    blocks, groups = read_labels_of(strata, clusters, len(treated))
+    mechanism = build_mechanism(len(treated), blocks, groups, probabilities)
+    assignment = mechanism.given(_assigned(treated, None if mechanism.cluster is None else groups))
+    if (chance := mechanism.probabilities) is not None:
+        if (impossible := mechanism.to_units(chance) == ~treated).any():
+            raise ValueError(
+                f"probabilities contradicts X {locate(probabilities, impossible)}: a unit with "
+                "chance 0 is treated, or one with chance 1 is not. Give each unit's chance of "
+                "treatment, and let X be what was assigned, not what the units took up."
+            )
+    elif treated.all() or not treated.any():
         raise ValueError(
-            f"X has one arm only: all {n_units:,} units are {'' if n_treated else 'un'}treated. "
-            "A bound needs treated and untreated units, so pass the whole experiment (in a "
-            "scikit-learn search, with cv=WholeExperiment())."
+            f"X has one arm only: all {len(treated):,} units are {'' if treated[0] else 'un'}"
+            "treated. A bound needs treated and untreated units, so pass the whole experiment."
         )
-    blocks, groups = read_partitions(strata, clusters, n_units)
-    if blocks is None and groups is None:
-        return plain
-
-    assigned, cluster = _assigned(treated, groups), None if groups is None else groups.codes
-    if blocks is None:
-        return replace(Assignment.complete(assigned), cluster=cluster)
-
-    n_assigned = np.bincount(blocks.codes.compress(assigned), minlength=len(blocks.sizes))
-    design = Assignment(
-        assigned=assigned,
-        cluster=cluster,
-        stratum=blocks.codes,
-        sizes=blocks.sizes,
-        n_assigned=n_assigned,
-        stratum_labels=blocks.names,
-    )
-    if not design.informative.any():
+    elif not assignment.informative.any():
         raise ValueError(
-            f"No stratum has both arms: each of {show_some(blocks.names)} is all treated or all "
-            "untreated, so there is nothing to compare. " + _in_place_of_strata(blocks, groups)
+            f"No stratum has both arms: each of {show_some(mechanism.stratum_labels)} is all "
+            "treated or all untreated, so there is nothing to compare. Pass the blocks within "
+            "which treatment was randomized, or no strata for complete randomization. If whole "
+            f"groups were randomized, pass the labels as clusters= instead. {AS_CHANCES}."
         )
-    return design
-
-
-def _in_place_of_strata(blocks: Labels, groups: Labels | None) -> str:
-    if are_fractions(blocks):
-        return f"{AS_CHANCES}. If they are a measurement, pass the blocks of the randomization."
-    if groups is not None or blocks.sizes.max() == 1 or len(blocks.sizes) == 2:
-        return (
-            "Pass the blocks within which treatment was randomized, or no strata for complete "
-            f"randomization. {AS_CHANCES}."
-        )
-    return "If whole groups were randomized, pass the labels as clusters= instead of strata=."
-
-
-def _read_bernoulli(
-    treated: BoolArray, probabilities: Any, strata: Any, clusters: Any
-) -> Assignment:
-    """Check that ``treated`` could have come from Bernoulli assignment, and describe both."""
-    chance = read_probabilities(probabilities, strata, len(treated))
-    if (impossible := chance == ~treated).any():
-        raise ValueError(
-            f"probabilities contradicts X {locate(probabilities, impossible)}: a unit with chance "
-            "0 is treated, or one with chance 1 is not. Give each unit's chance of treatment, "
-            "and let X be what was assigned, not what the units took up."
-        )
-    _, groups = read_partitions(None, clusters, len(treated))
-    return replace(
-        Assignment.complete(_assigned(treated, groups)),
-        cluster=None if groups is None else groups.codes,
-        probabilities=chance_of_each(groups, chance),
-    )
+    return assignment
 
 
 def _assigned(treated: BoolArray, groups: Labels | None) -> BoolArray:

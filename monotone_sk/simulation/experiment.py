@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array, IntArray
-from ..design import Design
+from ..design import Design, design_of, roster_of
 from ..network import Network
+from ..tables.ids import is_range
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,6 +96,11 @@ class SimulatedExperiment:
         return int(np.count_nonzero(self._gains(self.theta, self.Y) < 0))
 
     @property
+    def n_harmed_untreated(self) -> int:
+        """How many of those were untreated: what ``max_harmed`` counts under "untreated"."""
+        return int(np.sum(self._gains(self.theta, self.Y) < 0, where=self.X == 0))
+
+    @property
     def n_harmed_remaining(self) -> int:
         """How many units treating everybody would move the wrong way."""
         return int(np.count_nonzero(self._gains(self.Y, self.theta_treated) < 0))
@@ -108,7 +114,13 @@ class SimulatedExperiment:
     def fit_params(self) -> dict[str, Any]:
         """The other arguments of any bound's ``fit(X, Y, **fit_params)``."""
         cap = 1 if self.outcome == "binary" else self.max_outcome
-        optional = {"max_outcome": cap, "design": self.design, "covariates": self.covariates}
+        ids, design = _own(getattr(self.graph, "labels", None)), self.design
+        if design is not None:
+            # The rows, the graph and the design are in one order. One set of labels tells fit so.
+            ids = _own(design.units) if self.graph is None else ids
+            if not np.array_equal(_own(design.units), ids):
+                design = design_of(replace(roster_of(design), units=ids))
+        optional = {"max_outcome": cap, "design": design, "ids": ids, "covariates": self.covariates}
         given = {name: value for name, value in optional.items() if value is not None}
         return {"graph": self.graph, **given, "strata": self.strata, "clusters": self.clusters}
 
@@ -126,6 +138,11 @@ class SimulatedExperiment:
         if self.effect == "decrease":
             before, after = after, before
         return np.subtract(after, before, dtype=np.result_type(after, before, np.int8))
+
+
+def _own(labels: Any) -> Any:
+    """The labels, unless they only count the rows."""
+    return None if labels is None or is_range(np.asarray(labels)) else np.asarray(labels)
 
 
 def as_column(values: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import BoolArray, IntArray
-from ..design import Design, plan_of
+from ..design import Design, roster_of
 from ..exceptions import BoundWarning
 from ..inputs.graph import read_graph
 from ..memory import DEFAULT_MAX_MEMORY_GB
@@ -18,9 +18,9 @@ from ..network import Network, as_network
 from ..parameters import RandomState, check_number, read_random_state
 from ..tables.columns import index_of
 from .experiment import SimulatedExperiment
-from .outcomes import DISPERSION, RISE, is_column, read_model
-from .randomization import read_randomization
-from .worlds import Worlds, assemble
+from .outcomes import DISPERSION, RISE, read_model
+from .units import UnitSettings
+from .worlds import Harm, Worlds, assemble
 
 # `assess` counts a graph's warnings. A filter would silence them too, but not safely in threads.
 SHOWS_WARNINGS = ContextVar("shows_warnings", default=True)
@@ -42,6 +42,8 @@ def make_network_experiment(
     dispersion: float = DISPERSION,
     rise: float = RISE,
     max_outcome: float | None = None,
+    backfire: float = 0,
+    displacement: float = 0,
     n_harmed: int = 0,
     strata: Any = None,
     clusters: Any = None,
@@ -57,19 +59,24 @@ def make_network_experiment(
     becomes θ + Poisson(rise·r), or Binomial(θ, 1 − r). With ``lift``, any outcome becomes
     θ·(1 + lift·r), or θ·(1 − lift·r), on average.
 
+    By default nobody is harmed. A unit that is harmed ends one step from θ in the wrong direction,
+    converted or not, if it has that far to go: a 0/1 outcome of 0 cannot fall. A step is 1, or
+    ``lift`` times an amount. The true effects are then net, and can be negative.
+
     Parameters
     ----------
     graph : Network, matrix, networkx graph, coordinates, DataFrame or None
         In any form that ``fit`` takes. It is matched, as ``fit`` matches it to X, to the settings
         that have a row for each unit, or else to ``design``. With neither, the units are the
-        graph's own, and an edge list holds only those with a tie. It is read on every call, so
-        build a large `Network` once. With ``spillover=0`` it may be None.
+        graph's own, and an edge list holds only those with an edge. It is read on every call, so
+        build a large `Network` once. If nothing spills over, it may be None.
     design : Design, optional
         The randomization, in place of ``n_treated``, ``strata`` and ``clusters``. A new assignment
         is drawn, whichever one it has on record.
     n_treated : int, float or dict, default=0.1
         How many units to treat, or what share; with ``clusters``, how many clusters. One number
         is spread over the strata in proportion. A dict gives a count or share for each stratum.
+        For leftovers at random, pass a ``design``.
     baseline : float or array-like of shape (n_units,), default=0.05
         The chance of the outcome with nobody treated, or the mean count.
     theta : array-like of shape (n_units,), optional
@@ -97,10 +104,13 @@ def make_network_experiment(
         The mean rise in the count of a unit that is certain to be converted.
     max_outcome : int or float, optional
         Cut outcomes off here, and tell the bounds so. Some need a cap on outcomes that fall.
+    backfire : float, default=0
+        The chance that a treatment harms its own unit, which ``assumption="untreated"`` allows.
+    displacement : float, default=0
+        The chance that it harms each untreated neighbour, which only ``max_harmed`` allows.
     n_harmed : int, default=0
-        Move so many untreated units one step from θ in the wrong direction, or all that can be
-        moved if they are fewer. Treating everybody then harms as many of the treated. A step is
-        1, or ``lift`` times an amount.
+        Harm so many untreated units, wherever they are, or all that can be harmed if they are
+        fewer. Treating everybody then harms as many of the treated.
     strata, clusters : array-like of shape (n_units,), optional
         Labels of the blocks to randomize within, and of the groups to treat as a whole.
     covariates : array-like or frame of shape (n_units, n_columns), optional
@@ -136,35 +146,20 @@ def make_network_experiment(
     check_number("spillover", spillover, low=0, high=1)
     check_number("d_max", d_max, low=0)
     check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
-    check_number("n_harmed", n_harmed, low=0, integer=True)
-    model, baseline_or_theta = read_model(
-        theta,
-        baseline,
-        0.05,
-        outcome,
-        effect=effect,
-        dispersion=dispersion,
-        rise=rise,
-        max_outcome=max_outcome,
-        lift=lift,
-    )
-    per_unit = {
-        "baseline": baseline,
-        "theta": theta,
-        "strata": strata,
-        "clusters": clusters,
-        "covariates": covariates,
-    }
+    harm = Harm(backfire, displacement, n_harmed)
+    units = UnitSettings(baseline, theta, strata, clusters, covariates)
+    moves = {"effect": effect, "rise": rise, "lift": lift, "max_outcome": max_outcome}
+    model, baseline_or_theta = read_model(units, 0.05, outcome, dispersion=dispersion, **moves)
     rng = read_random_state(random_state)
-    network, n_units = _match(graph, per_unit, design, spillover)
+    network, n_units = _match(graph, units, design, bool(spillover or displacement))
     for warning in network.cautions if network is not None and SHOWS_WARNINGS.get() else ():
         warnings.warn(type(warning)(*warning.args), stacklevel=2)
-    scheme, design = read_randomization(n_units, design, n_treated, 0.1, per_unit)
+    mechanism, design = units.read_design(n_units, design, n_treated, 0.1)
     rates = model.read_baseline(baseline_or_theta, n_units)
-    treated = scheme.to_units(scheme.draw(rng))
+    treated = mechanism.to_units(mechanism.draw(rng))
     n_sources: IntArray = np.zeros(n_units, dtype=np.int64)
     n_near = n_sources
-    if network is not None and spillover:
+    if network is not None and (spillover or displacement):
         n_sources, n_near = _count_neighbours(network, treated, d_max, max_memory_gb)
 
     worlds: Worlds
@@ -186,8 +181,8 @@ def make_network_experiment(
             counts = model.move_counts(before, 1.0, escapes, rng)
             seed = rng.integers(2**63)
             worlds = before, counts, partial(model.move_counts, counts, escapes, the_rest, seed)
-    fields = {"strata": strata, "clusters": clusters, "design": design, "covariates": covariates}
-    return assemble(model, treated, worlds, n_harmed, rng, graph=network, **fields)
+    spared = (1.0 - displacement) ** n_sources if displacement else 1.0
+    return assemble(model, units, treated, worlds, harm, spared, rng, graph=network, design=design)
 
 
 def _count_neighbours(
@@ -210,30 +205,27 @@ def _count_neighbours(
 
 
 def _match(
-    graph: Any, per_unit: dict[str, Any], design: Any, spillover: float
+    graph: Any, units: UnitSettings, design: Any, spills: bool
 ) -> tuple[Network | None, int]:
     """The network and its size, in the order of the settings for each unit or of the design."""
-    columns = {name: value for name, value in per_unit.items() if is_column(value)}
-    name = max(columns, key=lambda name: index_of(columns[name]) is not None, default="design")
-    rows, plan = columns.get(name), None if design is None else plan_of(design)
-    if plan is not None and index_of(rows) is None:
-        name, rows, n_units = "design", None, plan.scheme.n_units
-    else:
-        n_units = 0 if rows is None else len(rows)
+    name, rows = units.leading()
+    labels, n_units = None, 0 if rows is None else len(rows)
+    if design is not None and index_of(rows) is None:
+        name, rows, labels, n_units = "design", None, roster_of(design).units, design.n_units
     if graph is None:
-        if n_units and not spillover:
+        if n_units and not spills:
             return None, n_units
         raise ValueError(
             "graph is None, but the experiment needs units and their neighbours. Pass a graph in "
             "any form that fit takes, or use make_spatial_experiment, which brings its own grid. "
-            "With no network, pass spillover=0, and theta= or design= for the units."
+            "With no network, pass spillover=0 and displacement=0, and theta= or design=."
         )
-    if rows is None and plan is None:
+    if rows is None and design is None:
         network = as_network(graph, None)
         return network, network.n_units
     try:
-        if rows is None and plan is not None:
-            return as_network(graph, n_units, plan.units), n_units
+        if rows is None:
+            return as_network(graph, n_units, labels), n_units
         return read_graph(graph, rows, None, n_units), n_units
     except ValueError as error:
         raise type(error)(

@@ -14,17 +14,12 @@ from ..inputs.values import read_amounts
 from ..parameters import check_choice, check_number
 from ..tables.columns import locate
 from ..tables.wording import show_some
+from .units import UnitSettings, is_column
 
 OUTCOMES = ("binary", "count", "amount")
 DISPERSION, RISE = 0.5, 2.0
 _LARGEST_MEAN = 1e9
 _LARGEST_DISPERSION = _LARGEST_LIFT = 1e3
-
-
-def is_column(value: Any) -> bool:
-    """Whether a setting was given for each unit."""
-    sized = hasattr(value, "__len__") and not isinstance(value, str)
-    return sized and getattr(value, "ndim", 1) > 0
 
 
 @dataclass(frozen=True)
@@ -184,13 +179,13 @@ class Lifted:
 
 
 def read_model(
-    theta: Any, baseline: Any, by_default: float, outcome: Any, **settings: Any
+    units: UnitSettings, by_default: float, outcome: Any, **settings: Any
 ) -> tuple[OutcomeModel, Any]:
     """The model, and what its `read_baseline` takes."""
-    if theta is None:
+    if units.theta is None:
         model = OutcomeModel("binary" if outcome is None else outcome, **settings)
-        return model, by_default if baseline is None else baseline
-    values, outcome = _read_theta(theta, baseline, outcome, settings["max_outcome"])
+        return model, by_default if units.baseline is None else units.baseline
+    values, outcome = _read_theta(units.theta, units.baseline, outcome, settings["max_outcome"])
     return OutcomeModel(outcome, **settings, fixed=True), values
 
 

@@ -64,7 +64,8 @@ def assess(
     ``A_remaining`` for ``counterfactual="treatment"``, the indirect part of either for an
     `IndirectEffectBound`, or its ``average_effect`` for an `AverageEffectBound`. It is fitted with
     the experiment's ``fit_params``. Its warnings, and those about the graph, are counted and not
-    shown. Use hundreds of replicates for power, and thousands for coverage.
+    shown. Use hundreds of replicates for power, and thousands for coverage. Where the generator
+    harms units, the truth is the net effect, and both it and a bound may be negative.
 
     A setting that is picked by simulation needs no Bonferroni correction, as long as the simulation
     uses neither the trial's outcomes nor its assignment. To see what a wrong graph costs, let
@@ -78,7 +79,7 @@ def assess(
         ``simulate(random_state=seed)`` returns a `SimulatedExperiment`. Fix a generator's other
         settings with `functools.partial`.
     n_repeats : int, default=100
-        The number of experiments, at least 2.
+        The number of experiments, from 2 to 10⁷.
     n_jobs : int, optional
         How many to run at once, on joblib's current backend; -1 uses every core. Neither changes
         the results.
@@ -116,12 +117,12 @@ def assess(
         if not isinstance(each, BaseBound):
             raise ValueError(
                 f"estimator={each!r} is not allowed: it must be an instance of a bound, such as "
-                "MartingaleBound(), a wrapper of one, a BoundSearch, or a dict of those."
+                "AutoBound(), a wrapper of one, a BoundSearch, or a dict of those."
             )
         bounds_of(each)
     if not callable(simulate):
         raise ValueError(f"simulate={simulate!r} is not allowed: {_SIMULATE}")
-    check_number("n_repeats", n_repeats, low=2, integer=True)
+    check_number("n_repeats", n_repeats, low=2, high=10**7, integer=True)
     check_parallel(n_jobs, progress)
 
     # Seeds are dealt here, so it does not matter who runs which replicate.

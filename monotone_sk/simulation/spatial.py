@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray, IntArray
 from ..design import Design
-from ..design.planning import expected_treated
 from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
 from ..network import Network
 from ..network.points import Points
@@ -17,10 +17,11 @@ from ..parameters import RandomState, check_number, read_random_state
 from .experiment import SimulatedExperiment
 from .footprint import Footprint
 from .outcomes import DISPERSION, RISE, Lifted, OutcomeModel, read_model
-from .randomization import read_randomization
-from .worlds import Worlds, assemble
+from .units import UnitSettings
+from .worlds import Harm, Worlds, assemble
 
 PAPER_EFFECT = 12.5
+_PAPER_RATE = 600 / 300**2
 _BYTES_PER_UNIT = 24
 _BYTES_PER_UNIT_WITH_COUNTS_OR_HARM = 128
 _BYTES_PER_REACHED_CELL = 64
@@ -44,6 +45,8 @@ def make_spatial_experiment(
     dispersion: float = DISPERSION,
     rise: float = RISE,
     max_outcome: float | None = None,
+    backfire: float = 0,
+    displacement: float = 0,
     n_harmed: int = 0,
     strata: Any = None,
     clusters: Any = None,
@@ -81,9 +84,12 @@ def make_spatial_experiment(
         The height of the effect, instead of ``effect_per_treatment``.
     active : float, default=0.5
         The chance that a treatment has any effect.
-    theta, lift, outcome, effect, dispersion, rise, max_outcome, n_harmed, covariates
+    theta, lift, outcome, effect, dispersion, rise, max_outcome, covariates
         As for `make_network_experiment`, where r is a unit's chance of conversion by the
         treatments that are active.
+    backfire, displacement, n_harmed
+        As for `make_network_experiment`. Every treatment, active or not, can displace each
+        untreated unit within ``d_max_h``.
     strata, clusters : array-like of shape (side**2,), optional
         Labels of the blocks to randomize within, and of the groups to treat as a whole.
     random_state : int, Generator or RandomState, optional
@@ -103,7 +109,7 @@ def make_spatial_experiment(
     the design's overall share. So C depends neither on the assignment nor on the strata and
     clusters, and designs can be compared on one effect. A design that puts treatments close
     together makes them overlap more, and then has a smaller A. So do ``max_outcome`` and
-    ``n_harmed``, which apply afterwards.
+    any harm, which apply afterwards.
 
     With L treated units on average, and f their share, C solves
     Σᵢ gᵢ·(1 − Πⱼ(1 − f·active·h(dᵢⱼ))) = L·effect_per_treatment, where h is the chance above and
@@ -130,31 +136,19 @@ def make_spatial_experiment(
     check_number("active", active, low=0, high=1)
     check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
     wanted = _read_effect(effect_per_treatment, C)
-    check_number("n_harmed", n_harmed, low=0, integer=True)
+    harm = Harm(backfire, displacement, n_harmed)
+    units = UnitSettings(baseline, theta, strata, clusters, covariates)
+    moves = {"effect": effect, "rise": rise, "lift": lift, "max_outcome": max_outcome}
     model, baseline_or_theta = read_model(
-        theta,
-        baseline,
-        600 / 300**2,
-        outcome,
-        effect=effect,
-        dispersion=dispersion,
-        rise=rise,
-        max_outcome=max_outcome,
-        lift=lift,
+        units, _PAPER_RATE, outcome, dispersion=dispersion, **moves
     )
-    per_unit = {
-        "baseline": baseline,
-        "theta": theta,
-        "strata": strata,
-        "clusters": clusters,
-        "covariates": covariates,
-    }
     rng = read_random_state(random_state)
 
     footprint = Footprint(int(side), float(sigma_h), float(d_max_h))
-    n_units, width = footprint.side**2, 2 * footprint.radius
+    flat = replace(footprint, sigma=np.inf)
+    n_units, width = footprint.side**2, 2 * (flat if displacement else footprint).radius
     reached = (min(side, 3 * width) + width) * (footprint.side + width)
-    lean = model.binary and not n_harmed and lift is None
+    lean = model.binary and harm == Harm() and lift is None
     unit_bytes = _BYTES_PER_UNIT if lean else _BYTES_PER_UNIT_WITH_COUNTS_OR_HARM
     check_memory(
         n_units * unit_bytes + reached * _BYTES_PER_REACHED_CELL,
@@ -162,37 +156,38 @@ def make_spatial_experiment(
         what=f"A grid of {side:,} × {side:,} units with d_max_h={float(d_max_h):g}",
         advice="Lower side (the grid has side² units) or d_max_h",
     )
-    scheme, design = read_randomization(n_units, design, n_treated, 50, per_unit)
+    mechanism, design = units.read_design(n_units, design, n_treated, 50)
     rates = model.read_baseline(baseline_or_theta, n_units)
     if C is None:
         verb = "prevent" if model.falls else "cause"
         gain = model.full_effect(rates)
-        C = footprint.solve(wanted, expected_treated(scheme), active, gain, verb)
+        mean_treated = float(mechanism.to_units(mechanism.chance).sum())
+        C = footprint.solve(wanted, mean_treated, active, gain, verb)
 
     # The other units' treatments act independently, so adding them to Y gives the joint law.
     worlds: Worlds
     if lift is not None:
         lifted = model.draw_lifted(rates, n_units, rng)
-        treated = scheme.to_units(scheme.draw(rng))
+        treated = mechanism.to_units(mechanism.draw(rng))
         escapes = footprint.escape(_active(treated, active, rng), C)
         rest = partial(_lift, lifted, footprint, C, active, ~treated, escapes, rng.integers(2**63))
         worlds = lifted.theta, lifted.at(escapes), rest
     elif model.binary:
         anyway = rng.random(n_units) < rates
-        treated = scheme.to_units(scheme.draw(rng))
+        treated = mechanism.to_units(mechanism.draw(rng))
         outcomes = _treat(treated, anyway, footprint, C, active, rng)
         rest = partial(_treat, ~treated, outcomes, footprint, C, active, rng.integers(2**63))
         worlds = anyway, outcomes, rest
     else:
         before = model.draw_counts(rates, n_units, rng)
-        treated = scheme.to_units(scheme.draw(rng))
+        treated = mechanism.to_units(mechanism.draw(rng))
         treat = partial(_treat_counts, model, footprint, C, active)
         escapes = footprint.escape(_active(treated, active, rng), C)
         counts = model.move_counts(before, 1.0, escapes, rng)
         worlds = before, counts, partial(treat, ~treated, counts, escapes, rng.integers(2**63))
-    fields = {"strata": strata, "clusters": clusters, "design": design, "covariates": covariates}
-    grid = _grid(footprint.side)
-    return assemble(model, treated, worlds, n_harmed, rng, graph=grid, C=float(C), **fields)
+    spared = flat.escape(treated, displacement) if displacement else 1.0
+    fields = {"graph": _grid(footprint.side), "design": design, "C": float(C)}
+    return assemble(model, units, treated, worlds, harm, spared, rng, **fields)
 
 
 def _read_effect(effect_per_treatment: Any, C: Any) -> float:

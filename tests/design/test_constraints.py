@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chi2
 
 from monotone_sk import BoundWarning, Design, TooLargeError
-from monotone_sk.design import plan_of
+from monotone_sk.design import roster_of
 
 from .test_design import PEOPLE, design_for, flipped, read
 
@@ -19,9 +19,9 @@ Z = np.random.default_rng(3).lognormal(size=(12, 2))
 
 def allowed(design):
     """Each possible assignment of the units, with its probability."""
-    scheme = plan_of(design).scheme
-    rows, weights = scheme.every_assignment(10**4)
-    return {tuple(scheme.to_units(x).tolist()): w for x, w in zip(rows, weights, strict=True)}
+    mechanism = roster_of(design).mechanism
+    rows, weights = mechanism.every_assignment(10**4)
+    return {tuple(mechanism.to_units(x).tolist()): w for x, w in zip(rows, weights, strict=True)}
 
 
 def test_balance_keeps_the_smallest_mahalanobis_distances():
@@ -86,13 +86,13 @@ def test_a_sampled_threshold_and_sampled_probabilities(monkeypatch):
     monkeypatch.setattr("monotone_sk.design.balancing._PILOT_CELLS", 4 * 10**6)
     rng = np.random.default_rng(0)
     columns = rng.normal(size=(100, 3))
-    rule = plan_of(Design(100, n_treated=50, balance=columns)).scheme.constraint
+    rule = roster_of(Design(100, n_treated=50, balance=columns)).mechanism.constraint
     assert rule.threshold == pytest.approx(chi2.ppf(0.1, 3), rel=0.08)
     assert (rule.chance == 0.5).all()
 
     columns[0] = 12
     design = Design(100, n_treated=20, balance=columns)
-    drawn = np.vstack(list(plan_of(design).scheme.draws(rng, 10_000))).mean(axis=0)
+    drawn = np.vstack(list(roster_of(design).mechanism.draws(rng, 10_000))).mean(axis=0)
     assert drawn[0] < 0.05
     assert_allclose(design.probabilities_, drawn, atol=0.03)
     assert design.probabilities_.sum() == pytest.approx(20)

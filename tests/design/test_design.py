@@ -2,6 +2,8 @@
 
 import pickle
 from dataclasses import fields
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
-from monotone_sk import BoundWarning, Design
+from monotone_sk import BoundWarning, Design, TooLargeError
 from monotone_sk.inputs.experiment import read_experiment
 
 _rng = np.random.default_rng(0)
@@ -114,7 +116,7 @@ def test_rows_that_are_not_the_designs_are_refused():
     X = design.draw(0)
     for bad, message in [
         (X[1:], "120 units, but X has 119 rows"),
-        (X.reset_index(drop=True), "not units of design: 0, 1, 2.* pass arrays"),
+        (X.reset_index(drop=True), "not units of design: 0, 1, 2.* as ids="),
         (X.rename("{} ".format), "'p101 ' and 'p101'"),
         (X.rename({"p1": "p2"}), "duplicate"),
     ]:
@@ -166,6 +168,8 @@ def test_rows_with_no_labels_on_one_side():
         (3, {"probabilities": [0.1, 0.2, 0.3], "clusters": [7, 7, 8]}, "within cluster 7"),
         (1, {"n_treated": 1}, "units=1"),
         (10**15, {"n_treated": 1}, "units=1000"),
+        (Decimal("1e999999999"), {"n_treated": 1}, "units must be an integer"),
+        (5, {"n_treated": Fraction(10**400, 3)}, "a float from 0 to 1"),
         (True, {"n_treated": 1}, "units=True"),
         ([], {"n_treated": 1}, "number of units"),
         ("abc", {"n_treated": 1}, "must be a sequence"),
@@ -221,3 +225,39 @@ def test_even_a_plain_design_records_no_doubtful_match():
         Design([2, 0, 3, 1], n_treated=2).to_json(drawn)
     with pytest.raises(ValueError, match="rows had been reordered"):
         Design(4, n_treated=2).to_json(drawn[[2, 0, 3, 1]])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Design(10**9, n_treated=0.5),
+        lambda: Design(10**9, probabilities=0.5),
+        lambda: Design(range(10**9), n_treated=0.5),
+        lambda: Design(pd.RangeIndex(10**9), n_treated=0.5),
+        lambda: Design(1000, n_treated=0.5, max_memory_gb=1e-6),
+        lambda: Design(4, allocations=np.broadcast_to([True, False] * 2, (10**9, 4))),
+        lambda: Design.from_json(Design(4, n_treated=2).to_json().replace(" 4,", f" {10**9},")),
+    ],
+)
+def test_a_design_too_large_to_draw_is_refused(make):
+    with pytest.raises(TooLargeError, match="max_memory_gb"):
+        make()
+
+
+@pytest.mark.parametrize(
+    "labels", [PEOPLE.index.tolist(), PEOPLE.own.tolist(), range(120)], ids=["text", "ids", "range"]
+)
+def test_polars_rows_that_a_join_has_moved(labels):
+    people = pl.DataFrame({"id": labels, "chance": PEOPLE.chance.to_numpy()})
+    design = Design(people["id"], probabilities=people["chance"])
+    moved = people.with_columns(X=design.draw(0)).sample(fraction=1, shuffle=True, seed=0)
+    design = Design.from_json(design.to_json(moved["X"], ids=moved["id"]))
+    assert_array_equal(design.assignment_, design.draw(0))
+    assert design.units.tolist() == list(labels)
+    assert_array_equal(read(moved["X"], design=design, ids=moved["id"]).chance, moved["chance"])
+    with pytest.raises(ValueError, match="not the assignment that design has on record"):
+        read(moved["X"], design=design)
+    with pytest.raises(ValueError, match=r"In ids, 120 label\(s\) are not units of design"):
+        read(moved["X"], design=design, ids=np.arange(120) + 1000)
+    with pytest.raises(ValueError, match=r"Design\(labels"):
+        Design(120, probabilities=0.5).to_json(moved["X"], ids=moved["id"])

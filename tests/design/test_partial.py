@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from monotone_sk.design import Scheme
+from monotone_sk.design import AssignmentMechanism
 from monotone_sk.design.partial import draw_departures, mean_departures, partial_totals, usual_arm
 
 STRATUM = np.array([1, 0, 1, 2, 0, 1, 0, 1, 1])
 SCHEMES = {
-    "complete": Scheme(sizes=np.array([7]), n_assigned=np.array([3])),
-    "mostly treated": Scheme(sizes=np.array([7]), n_assigned=np.array([5])),
-    "strata": Scheme(sizes=np.array([3, 5, 1]), n_assigned=np.array([1, 3, 1]), stratum=STRATUM),
-    "Bernoulli": Scheme(
+    "complete": AssignmentMechanism(sizes=np.array([7]), n_assigned=np.array([3])),
+    "mostly treated": AssignmentMechanism(sizes=np.array([7]), n_assigned=np.array([5])),
+    "strata": AssignmentMechanism(
+        sizes=np.array([3, 5, 1]), n_assigned=np.array([1, 3, 1]), stratum=STRATUM
+    ),
+    "Bernoulli": AssignmentMechanism(
         sizes=np.array([7]),
         n_assigned=np.array([3]),
         probabilities=np.array([0.2, 0, 0.5, 0.9, 1, 0.6, 0.3]),
@@ -28,18 +30,20 @@ def assert_follows(codes, every_code, weights):
     assert chisquare(counts[expected > 0], expected[expected > 0]).pvalue > 0.001
 
 
-@pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
-def test_departures_follow_the_design(scheme):
-    rows, weights = scheme.every_assignment(1000)
-    drawn = draw_departures(scheme, np.random.default_rng(0), N).toarray() + usual_arm(scheme)
-    bits = 2 ** np.arange(scheme.n_clusters)
+@pytest.mark.parametrize("mechanism", SCHEMES.values(), ids=SCHEMES)
+def test_departures_follow_the_design(mechanism):
+    rows, weights = mechanism.every_assignment(1000)
+    drawn = draw_departures(mechanism, np.random.default_rng(0), N).toarray() + usual_arm(mechanism)
+    bits = 2 ** np.arange(mechanism.n_clusters)
     assert_follows(drawn.astype(int) @ bits, rows @ bits, weights)
-    assert mean_departures(scheme) == pytest.approx(weights @ (rows != usual_arm(scheme)).sum(1))
+    assert mean_departures(mechanism) == pytest.approx(
+        weights @ (rows != usual_arm(mechanism)).sum(1)
+    )
 
 
-@pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
-def test_partial_totals_follow_the_design(scheme):
-    rows, weights = scheme.every_assignment(1000)
+@pytest.mark.parametrize("mechanism", SCHEMES.values(), ids=SCHEMES)
+def test_partial_totals_follow_the_design(mechanism):
+    rows, weights = mechanism.every_assignment(1000)
     clusters, bits = np.array([5, 1, 0, 3, 6]), 2 ** np.arange(5)
-    totals = partial_totals(scheme, clusters, bits * 1.0, np.random.default_rng(0), N)
+    totals = partial_totals(mechanism, clusters, bits * 1.0, np.random.default_rng(0), N)
     assert_follows(totals.astype(int), rows[:, clusters] @ bits, weights)

@@ -116,7 +116,7 @@ def test_a_recorded_assignment_is_the_only_one_taken():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 2', "Upgrade"),
+        ('"format": 1', '"format": 3', "Upgrade"),
         ('"format": 1,', "", "format is None"),
         ('"allocations": null,', "", "lacks 'allocations'"),
         ('"allocations": null', '"allocations": null, "seed": 1', "unknown key"),
@@ -127,6 +127,7 @@ def test_a_recorded_assignment_is_the_only_one_taken():
         ("[2, 1]", "[5, 1]", "n_treated"),
         ('"b", "c"', '"b", "b"', "duplicate"),
         ('"date"', '"eval"', "cannot be read"),
+        ('"b", "c"', '"b", {"Fraction": ["1e999999999"]}', "cannot be read"),
         ("4, 5, 5]", "4, 5, 99999999999]", "codes of clusters"),
         ("[0, 1, 2, 3, 4, 5, 5]", "[5, 1, 2, 3, 4, 0, 5]", "more than one stratum"),
         ('"threshold": 0.5', '"threshold": NaN', "threshold=nan"),
@@ -164,7 +165,7 @@ def test_rows_that_a_merge_moved_are_put_back_and_not_given_another_x():
     people["treated"] = design.draw(0)
     recorded = Design.from_json(design.to_json(people.treated))
     merged = people[["id"]][::-1].merge(people)
-    with pytest.raises(ValueError, match=r"on record.*merge.*index the whole table") as refusal:
+    with pytest.raises(ValueError, match=r"on record.*merge.*as the index or as ids=") as refusal:
         read(merged.treated, design=recorded)
     assert "assignment_" not in str(refusal.value)
     assert read(merged.set_index("id").treated, design=recorded).n_assigned == 20

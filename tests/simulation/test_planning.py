@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from monotone_sk import Design, MartingaleBound, TTestBound
+from monotone_sk import Design, MartingaleBound, Network, TTestBound
 from monotone_sk.simulation import assess, make_network_experiment, make_spatial_experiment
 
 from .test_simulation import RING, columns
@@ -163,3 +163,16 @@ def test_covariates_reach_the_bounds():
 def test_bad_settings(simulate, settings, message):
     with pytest.raises(ValueError, match=message):
         simulate(**settings)
+
+
+@pytest.mark.parametrize("graph_has_labels", [None, False, True])
+@pytest.mark.parametrize("design_has_labels", [False, True])
+def test_fit_params_leave_no_doubt_which_row_is_which(graph_has_labels, design_has_labels):
+    names = [f"unit {unit}" for unit in UNIT]
+    edges = np.eye(144, k=1) + np.eye(144, k=-1)
+    graph = Network.from_adjacency(edges, nodes=names if graph_has_labels else None)
+    design = Design(names if design_has_labels else 144, n_treated=0.5, strata=UNIT // 4)
+    graph, spillover = (None, 0) if graph_has_labels is None else (graph, 0.2)
+    trial = make_network_experiment(graph, design=design, spillover=spillover, random_state=0)
+    assert trial.design is design
+    assert MartingaleBound().fit(trial.X, trial.Y, **trial.fit_params).warnings_ == []

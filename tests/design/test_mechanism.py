@@ -7,16 +7,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from monotone_sk.design import Assignment, Scheme
+from monotone_sk.design import Assignment, AssignmentMechanism
 from monotone_sk.design.constraints import Allocations, Balance
 
 
 def stratified(stratum, counts):
     stratum = np.array(stratum)
-    return Scheme(sizes=np.bincount(stratum), n_assigned=np.array(counts), stratum=stratum)
+    return AssignmentMechanism(
+        sizes=np.bincount(stratum), n_assigned=np.array(counts), stratum=stratum
+    )
 
 
-COMPLETE = Scheme(sizes=np.array([7]), n_assigned=np.array([5]))
+COMPLETE = AssignmentMechanism(sizes=np.array([7]), n_assigned=np.array([5]))
 LISTED = np.array([[1, 0, 0, 1, 0, 0, 0], [0, 1, 1, 1, 0, 0, 0], [1, 0, 0, 1, 0, 0, 0]], dtype=bool)
 AGE = np.arange(7.0)[:, np.newaxis] ** 2
 CHANCE = np.array([0.2, 1, 0.5, 0, 0.7, 0.4, 0.5])
@@ -44,32 +46,34 @@ def law(weight):
     return {x: w / sum(weights.values()) for x, w in weights.items() if w}
 
 
-def listed(scheme):
-    rows, weights = scheme.every_assignment(128)
+def listed(mechanism):
+    rows, weights = mechanism.every_assignment(128)
     return dict(zip(map(tuple, rows.tolist()), weights, strict=True))
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_list_and_the_draws_follow_the_law(name):
-    scheme, expected = CASES[name][0], law(CASES[name][1])
-    assert listed(scheme) == pytest.approx(expected)
-    assert len(scheme.every_assignment(len(expected))[0]) == len(expected)
-    assert scheme.every_assignment(len(expected) - 1) is None
+    mechanism, expected = CASES[name][0], law(CASES[name][1])
+    assert listed(mechanism) == pytest.approx(expected)
+    assert len(mechanism.every_assignment(len(expected))[0]) == len(expected)
+    assert mechanism.every_assignment(len(expected) - 1) is None
 
     rng = np.random.default_rng(0)
-    rows, counts = np.unique(np.vstack(list(scheme.draws(rng, 8000))), axis=0, return_counts=True)
+    rows, counts = np.unique(
+        np.vstack(list(mechanism.draws(rng, 8000))), axis=0, return_counts=True
+    )
     assert stats.chisquare(counts, [8000 * expected[tuple(x)] for x in rows.tolist()])[1] > 1e-3
-    assert all(tuple(scheme.draw(rng).tolist()) in expected for _ in range(20))
+    assert all(tuple(mechanism.draw(rng).tolist()) in expected for _ in range(20))
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_swapping_the_arms_mirrors_the_law(name):
-    scheme, weight = CASES[name]
+    mechanism, weight = CASES[name]
     rng = np.random.default_rng(0)
-    swapped = Assignment(**vars(scheme), assigned=scheme.draw(rng)).swapped()
+    swapped = Assignment(**vars(mechanism), assigned=mechanism.draw(rng)).swapped()
     expected = law(lambda x: weight(~x))
     assert listed(swapped) == pytest.approx(expected)
-    assert swapped.chance == pytest.approx(1 - scheme.chance)
+    assert swapped.chance == pytest.approx(1 - mechanism.chance)
     assert all(tuple(swapped.redrawn(rng).assigned.tolist()) in expected for _ in range(20))
 
 
@@ -77,12 +81,12 @@ def test_large_strata_get_their_counts_and_the_hypergeometric_law():
     rng = np.random.default_rng(1)
     sizes, counts = [300, 300, 400, 255, 256, 6], [150, 290, 3, 255, 0, 1]
     stratum = rng.permutation(np.repeat(np.arange(6), sizes))
-    scheme = stratified(stratum, counts)
-    batches = list(scheme.draws(rng, 4000))
+    mechanism = stratified(stratum, counts)
+    batches = list(mechanism.draws(rng, 4000))
     rows = np.vstack(batches)
     assert len(batches) > 1
     assert len(rows) == 4000
-    assert scheme.every_assignment(10**9) is None
+    assert mechanism.every_assignment(10**9) is None
     for s, (size, count) in enumerate(zip(sizes, counts, strict=True)):
         own = rows[:, stratum == s]
         assert (own.sum(axis=1) == count).all()

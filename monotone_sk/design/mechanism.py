@@ -1,23 +1,26 @@
-"""How treatment is assigned, and one assignment that came of it."""
+"""The probability of each assignment, and one assignment that was drawn. No labels are needed."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from .._typing import Array, BoolArray, FloatArray, IntArray
 from .constraints import Allocations, Balance
-from .sampling import batch_size, count_assignments, list_assignments, sampler
+from .sampling import deal_leftovers, lister, sampler
 
+_BATCH_CELLS = 2**21
 _MOST_SCREENED = 2**21
 """How many assignments may be listed only to find the balanced ones."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scheme:
+class AssignmentMechanism:
     """Complete randomization of the clusters in each stratum, or Bernoulli assignment.
 
     An unblocked experiment has one stratum, and an unclustered one has clusters of one unit.
@@ -38,6 +41,8 @@ class Scheme:
     """Each cluster's chance under Bernoulli assignment. There are then no strata."""
     constraint: Balance | Allocations | None = None
     """What rules out some of those assignments. Allocations may differ in the number treated."""
+    leftover: FloatArray | None = None
+    """Each stratum's chance of treating one more than ``n_assigned``. None in an `Assignment`."""
 
     @property
     def n_clusters(self) -> int:
@@ -52,6 +57,11 @@ class Scheme:
         return len(self.sizes)
 
     @property
+    def things(self) -> str:
+        """What is randomized, for messages."""
+        return "units" if self.cluster is None else "clusters"
+
+    @property
     def members(self) -> IntArray:
         """One unit of each cluster."""
         members = np.empty(self.n_clusters, dtype=np.intp)
@@ -59,9 +69,24 @@ class Scheme:
         return members
 
     @property
+    def by_stratum(self) -> IntArray:
+        """The clusters, in the order of their strata."""
+        return np.argsort(self.to_clusters(np.arange(self.n_strata)), kind="stable")
+
+    @property
+    def mean_assigned(self) -> Array:
+        """The mean number of treated clusters in each stratum."""
+        return self.n_assigned if self.leftover is None else self.n_assigned + self.leftover
+
+    @property
+    def smaller_arms(self) -> IntArray:
+        """The number of clusters in the smaller arm of each stratum."""
+        return np.minimum(self.n_assigned, self.sizes - self.n_assigned)
+
+    @property
     def share(self) -> FloatArray:
         """The treated share of each stratum."""
-        return self.n_assigned / self.sizes
+        return self.mean_assigned / self.sizes
 
     @property
     def chance(self) -> FloatArray:
@@ -77,8 +102,8 @@ class Scheme:
 
     @property
     def informative(self) -> BoolArray:
-        """Whether each stratum has both arms. One that does not says nothing about θ."""
-        return (self.n_assigned > 0) & (self.n_assigned < self.sizes)
+        """Whether each stratum is sure to have both arms. With one, it says nothing about θ."""
+        return (self.n_assigned > 0) & (self.mean_assigned <= self.sizes - 1)
 
     def cluster_totals(self, per_unit: Array) -> Array:
         """Sum over the units of each cluster."""
@@ -108,7 +133,7 @@ class Scheme:
 
     def draw(self, rng: np.random.Generator) -> BoolArray:
         """Randomize, and say whether each cluster is treated."""
-        if self.constraint is not None:
+        if self.constraint is not None or self.leftover is not None:
             return next(self.draws(rng, 1))[0]
         if self.probabilities is not None or self.stratum is not None:
             return self._shuffled(rng)
@@ -119,7 +144,7 @@ class Scheme:
 
     def draws(self, rng: np.random.Generator, n: int) -> Iterator[BoolArray]:
         """``n`` independent assignments, in batches of rows with a column for each cluster."""
-        constraint, most, sample = self.constraint, batch_size(self), sampler(self, rng)
+        constraint, most, sample = self.constraint, self._batch_size, self._sampler(rng)
         while n > 0:
             if constraint is None:
                 batch = sample(min(n, most))
@@ -144,14 +169,39 @@ class Scheme:
         most = limit
         if constraint is not None:
             most = max(limit, min(int(2 * limit / constraint.acceptance), _MOST_SCREENED))
-        if count_assignments(self) > most:
+        if self.count_assignments() > most:
             return None
-        batches = list_assignments(self)
+        batches = self.list_assignments()
         rows = np.vstack([b if constraint is None else b[constraint.accepts(b)] for b in batches])
         if len(rows) > limit:
             return None
         weights = self.likelihood(rows)
         return rows, weights / weights.sum()
+
+    def count_assignments(self) -> float:
+        """How many are possible with no constraint, or infinity if they cannot be listed."""
+        if (chance := self.probabilities) is not None:
+            n_random = int(np.count_nonzero((chance > 0) & (chance < 1)))
+            return 2**n_random if n_random < 60 else math.inf
+        sizes, counts = self.sizes[self.informative], self.n_assigned[self.informative]
+        log_count = np.sum(gammaln(sizes + 1) - gammaln(counts + 1) - gammaln(sizes - counts + 1))
+        if log_count > 41 or self.leftover is not None:
+            return math.inf
+        return math.prod(map(math.comb, sizes.tolist(), counts.tolist()))
+
+    def list_assignments(self) -> Iterator[BoolArray]:
+        """Each of the assignments that `count_assignments` counts, in batches. Ask it first."""
+        total, step, chance = int(self.count_assignments()), self._batch_size, self.probabilities
+        batches = (np.arange(start, min(start + step, total)) for start in range(0, total, step))
+        if chance is None:
+            pick = lister(self.by_stratum, self.sizes, self.smaller_arms)
+            yield from (pick(ranks) ^ self.to_clusters(self.share > 0.5) for ranks in batches)
+            return
+        random = np.flatnonzero((chance > 0) & (chance < 1))
+        for ranks in batches:
+            rows = np.tile(chance == 1, (len(ranks), 1))
+            rows[:, random] = ranks[:, np.newaxis] >> np.arange(len(random)) & 1
+            yield rows
 
     def likelihood(self, rows: BoolArray) -> FloatArray:
         """The relative probabilities of some assignments that are possible with no constraint."""
@@ -159,6 +209,33 @@ class Scheme:
             return np.ones(len(rows))
         random = (chance > 0) & (chance < 1)
         return np.where(rows[:, random], chance[random], 1 - chance[random]).prod(axis=1)
+
+    def given(self, assigned: BoolArray) -> Assignment:
+        """This assignment, under the mechanism given how many of each stratum it treats.
+
+        Who got the leftovers is then fixed. The assignments with those counts stay equally likely,
+        among those that a balance accepts, so a bound that is valid for any counts is valid.
+        """
+        counts, rule = self.stratum_totals(assigned), self.constraint
+        if self.leftover is not None and isinstance(rule, Balance):
+            # These leave the balance out, but a test is valid with any that the counts decide.
+            rule = replace(rule, chance=self.to_clusters(counts / self.sizes))
+        fixed: dict[str, Any] = {"n_assigned": counts, "constraint": rule, "leftover": None}
+        return Assignment(**vars(self) | fixed | {"assigned": assigned})
+
+    @property
+    def _batch_size(self) -> int:
+        """How many assignments are held at once."""
+        return max(1, _BATCH_CELLS // self.n_clusters)
+
+    def _sampler(self, rng: np.random.Generator) -> Callable[[int], BoolArray]:
+        """A function that draws so many independent assignments, with no constraint."""
+        if (chance := self.probabilities) is not None:
+            return lambda n: rng.random((n, len(chance))) < chance
+        sample = sampler(self.by_stratum, self.sizes, rng)
+        if (leftover := self.leftover) is None:
+            return lambda n: sample(n, self.n_assigned)
+        return lambda n: sample(n, self.n_assigned + deal_leftovers(leftover, rng, n))
 
     def _shuffled(self, rng: np.random.Generator) -> BoolArray:
         if self.probabilities is not None:
@@ -173,8 +250,8 @@ class Scheme:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assignment(Scheme):
-    """A scheme, with the clusters that it treated."""
+class Assignment(AssignmentMechanism):
+    """A mechanism, with the clusters that it treated."""
 
     assigned: BoolArray
 
@@ -216,19 +293,14 @@ class Assignment(Scheme):
         used, stratum = np.unique(self.stratum[kept], return_inverse=True)
         if len(used) == 1:
             return design
-        return replace(
-            design,
-            stratum=stratum,
-            sizes=np.bincount(stratum),
-            n_assigned=np.bincount(stratum[design.assigned], minlength=len(used)),
-            stratum_labels=None if self.stratum_labels is None else self.stratum_labels[used],
-        )
+        labels = None if self.stratum_labels is None else self.stratum_labels[used]
+        design = replace(design, stratum=stratum, sizes=np.bincount(stratum), stratum_labels=labels)
+        return design.given(design.assigned)
 
     def stratum_counts(self, flags: BoolArray) -> tuple[IntArray, IntArray]:
         """Count the flagged clusters of each stratum: all of them, and the assigned ones."""
         return self.stratum_totals(flags), self.stratum_totals(flags & self.assigned)
 
     def redrawn(self, rng: np.random.Generator) -> Assignment:
-        """Another assignment from the same scheme. Released numbers rest on its use of ``rng``."""
-        assigned = self._shuffled(rng) if self.constraint is None else self.draw(rng)
-        return replace(self, assigned=assigned, n_assigned=self.stratum_totals(assigned))
+        """Another draw from the same mechanism. Released numbers rest on its use of ``rng``."""
+        return self.given(self._shuffled(rng) if self.constraint is None else self.draw(rng))
