@@ -86,16 +86,14 @@ def attrition_warnings(experiment: Experiment) -> list[BoundWarning]:
     found = _shares(experiment, experiment.missing, experiment.subgroup, ATTRITION_FALSE_ALARM)
     if found is None:
         return []
-    return [
-        ValidityWarning(
-            f"Outcomes are missing for {found[0]}. The {found[1]} lose a larger share than chance "
-            'explains under this design. That speaks against missing="unaffected", and the bound '
-            'may be too large. Use missing="worst", which assumes nothing about who is missing. '
-            "For amounts, it needs max_outcome. If treatment can only make an outcome likelier to "
-            'be seen, or only less likely, use AutoBound(assumption="untreated", '
-            'missing="monotone").'
-        )
-    ]
+    message = (
+        f"Outcomes are missing for {found[0]}. The {found[1]} lose a larger share than chance "
+        'explains under this design. That speaks against missing="unaffected", and the bound may '
+        'be too large. Use missing="worst", which assumes nothing about who is missing; for '
+        "amounts, it needs max_outcome. If treatment can only make an outcome likelier to be seen, "
+        'or only less likely, use AutoBound(assumption="untreated", missing="monotone").'
+    )
+    return [ValidityWarning(message)]
 
 
 def subgroup_warnings(experiment: Experiment) -> list[BoundWarning]:
@@ -103,13 +101,12 @@ def subgroup_warnings(experiment: Experiment) -> list[BoundWarning]:
     subgroup = experiment.subgroup
     if subgroup is None or (found := _shares(experiment, subgroup, None, FALSE_ALARM)) is None:
         return []
-    return [
-        ValidityWarning(
-            f"The subgroup holds {found[0]}: a larger share of the {found[1]} than chance explains "
-            "under this design. If treatment affected who is in it, the bound is not valid. Define "
-            "it by what was recorded before treatment, and check the strata and clusters."
-        )
-    ]
+    message = (
+        f"The subgroup holds {found[0]}: a larger share of the {found[1]} than chance explains "
+        "under this design. If treatment affected who is in it, the bound is not valid. Define it "
+        "by what was recorded before treatment, and check the strata and clusters."
+    )
+    return [ValidityWarning(message)]
 
 
 def _shares(

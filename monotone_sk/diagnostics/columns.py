@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
 from .._typing import Array, IntArray
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from ..inputs.assignment import AS_CHANCES, are_fractions
 from ..inputs.experiment import Experiment
 from ..inputs.values import CODE_ADVICE
@@ -17,7 +15,6 @@ _FAR = 3
 _MANY_LEVELS = 20
 _MOST_CODES = 27
 """Stata has the most: "." and ".a" to ".z"."""
-_SPELLED_AS_CODE = re.compile(r"7{2,}|8{2,}|9+[789]")
 
 
 def code_warnings(experiment: Experiment) -> list[BoundWarning]:
@@ -26,14 +23,12 @@ def code_warnings(experiment: Experiment) -> list[BoundWarning]:
     ``max_outcome`` declares them real. A ``clip`` does not, since a clipped code still counts.
     """
     outcomes = experiment.outcomes
-    if (
-        outcomes.dtype == bool
-        or experiment.max_outcome is not None
-        or (top := outcomes.max()) < _FAR
-    ):
+    if outcomes.dtype == bool or experiment.max_outcome is not None:
         return []
     # A sample settles most tables, and says how high a code would have to be.
-    levels = np.unique(np.r_[outcomes[:: len(outcomes) // 4096 + 1], top])[-_MOST_CODES - 1 :]
+    levels = np.unique(np.r_[outcomes[:: len(outcomes) // 4096 + 1], outcomes.max()])[
+        -_MOST_CODES - 1 :
+    ]
     if len(levels) > 5 and np.all(levels[1:] <= 2 * np.where(levels > 0, levels, 1)[:-1]):
         return []
     floor = levels[0] if len(levels) > _MOST_CODES else 0
@@ -41,24 +36,19 @@ def code_warnings(experiment: Experiment) -> list[BoundWarning]:
     if not (n_codes := _count_codes(levels, counts, experiment)):
         return []
     codes = [int(code) if code % 1 == 0 else code for code in levels[-n_codes:]]
-    return [
-        BoundWarning(
-            f"Y is {show_some(codes)} in {counts[-n_codes:].sum():,} row(s), far above "
-            f"its other values, like a code and not an amount. The bound may then be too large. "
-            f"{CODE_ADVICE}. If the amounts are real, say so with max_outcome=."
-        )
-    ]
+    message = (
+        f"Y is {show_some(codes)} in {counts[-n_codes:].sum():,} row(s), far above its other "
+        f"values, like a code and not an amount. The bound may then be too large. {CODE_ADVICE}. "
+        "If the amounts are real, say so with max_outcome=."
+    )
+    return [ValidityWarning(message)]
 
 
 def _count_codes(levels: Array, counts: IntArray, experiment: Experiment) -> int:
     """How many of the highest levels are codes. The more they are, the farther they must lie."""
     for n in range(min(_MOST_CODES, int(np.count_nonzero(levels)) - 1), 0, -1):
         codes, highest_amount = levels[-n:], levels[-n - 1]
-        # 99 and its kind need not repeat.
-        spelled = all(_SPELLED_AS_CODE.fullmatch(f"{code:.16g}") for code in codes)
-        if spelled and highest_amount < min(codes[0] / 2, codes[-1] / _FAR):
-            return n
-        far = codes[0] >= (_FAR + n - 1) * highest_amount
+        far = codes[0] >= (_FAR + n - 1) * highest_amount and codes[0] >= _FAR
         # Above a tail of many values, a spike needs less of a gap.
         spike = len(levels) > _MANY_LEVELS and counts[-n:].sum() > max(*counts[:-n][-10:], 4 * n)
         far |= spike and codes[0] >= 2 * highest_amount and codes[-1] - codes[0] < _MOST_CODES
@@ -77,19 +67,26 @@ def label_warnings(experiment: Experiment) -> list[BoundWarning]:
     """What may be wrong with the labels of the strata and clusters."""
     blocks, groups, design = experiment.strata, experiment.clusters, experiment.design
     found = [warning for labels in (blocks, groups) if labels for warning in labels.warnings]
-    # A few distinct chances do make valid strata, with both arms in each.
-    if blocks and are_fractions(blocks) and design.informative.mean() < 0.5:
-        found.append(
-            BoundWarning(
-                f"strata holds fractions such as {show_some(blocks.names, 3)}, and most of these "
-                f"strata have one arm only, which weakens the bound. {AS_CHANCES}."
-            )
-        )
     if groups and are_fractions(groups) and groups.names[-1] <= 1 and design.probabilities is None:
-        found.append(
-            BoundWarning(
-                f"clusters holds fractions such as {show_some(groups.names, 3)}. As labels, they "
-                f"do not declare unequal chances, so the bound may be too large. {AS_CHANCES}."
-            )
+        message = (
+            f"clusters holds fractions such as {show_some(groups.names, 3)}. As labels, they do "
+            f"not declare unequal chances, so the bound may be too large. {AS_CHANCES}."
         )
+        found.append(ValidityWarning(message))
+    if groups and _ones_stand_apart(groups.sizes):
+        message = (
+            f"clusters has {show_some(groups.names[groups.sizes == 1])} for one unit only, where "
+            "the other clusters are clearly larger. A mistyped label counts as a cluster that was "
+            "randomized on its own, and the bound may then be too large. Check those labels."
+        )
+        found.append(ValidityWarning(message))
     return found
+
+
+def _ones_stand_apart(sizes: IntArray) -> bool:
+    """Whether a few units are alone, and a gap parts them from the sizes of the other clusters."""
+    others = sizes[sizes > 1]
+    if not 0 < len(sizes) - len(others) <= sizes.sum() / 10 or others.max() < 3:
+        return False
+    # Clusters of nearly one size need less of a gap, since the stray unit has left one of them.
+    return bool(others.min() - 1 >= min(np.ptp(others), 3))

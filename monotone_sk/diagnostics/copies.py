@@ -7,13 +7,14 @@ from itertools import product
 import numpy as np
 
 from .._typing import Array, BoolArray, FloatArray
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from ..inputs.experiment import Experiment
 from ..network import unit_columns
 
 _SUSPECT, CERTAIN = 8, 20
 """Among fewer units of randomization, a match is no surprise; or it may still be chance."""
 _SAMPLE = 64
+BEFOREHAND = "Use only what was recorded before treatment was assigned."
 
 
 def graph_copy_warnings(experiment: Experiment) -> list[BoundWarning]:
@@ -48,7 +49,7 @@ def graph_copy_warnings(experiment: Experiment) -> list[BoundWarning]:
 def _refuse_or_warn(problem: str, certain: bool) -> list[BoundWarning]:
     if certain:
         raise ValueError(problem)
-    return [BoundWarning(f"{problem} In so small a trial, the match may be chance.")]
+    return [ValidityWarning(f"{problem} In so small a trial, the match may be chance.")]
 
 
 def subgroup_copy_warnings(experiment: Experiment) -> list[BoundWarning]:
@@ -56,41 +57,37 @@ def subgroup_copy_warnings(experiment: Experiment) -> list[BoundWarning]:
     subgroup, outcomes = experiment.subgroup, experiment.all_outcomes
     if subgroup is None or outcomes is None:
         return []
-    advice = "Define it by what was recorded before treatment."
-    if monotone_steps(subgroup, experiment.treated):
-        problem = "subgroup is the treatment, X, or its complement, so it has one arm only."
-        return _refuse_or_warn(f"{problem} {advice}", experiment.design.n_clusters >= CERTAIN)
     known = np.isfinite(outcomes)
     members, outcomes = subgroup[known], outcomes[known]
-    if members.all() or not members.any():
+    two_valued = len(outcomes) and np.isin(outcomes, (outcomes.min(), outcomes.max())).all()
+    for what, column, values, n_clusters in (
+        ("treatment, X", subgroup, experiment.treated, experiment.design.n_clusters),
+        ("outcome, Y", members, outcomes if two_valued else outcomes != 0, len(outcomes)),
+    ):
+        if len(values) and monotone_steps(column, values):
+            problem = f"subgroup is the {what}, or its complement, which would void the bound."
+            advice = "If Y is not defined outside the subgroup, make Y NaN there."
+            return _refuse_or_warn(f"{problem} {BEFOREHAND} {advice}", n_clusters >= CERTAIN)
+    # Beside 0/1 outcomes, the larger values outside are codes. So is a single value.
+    if members.all() or np.isin(outcomes[members], (0, 1)).all() or not np.ptp(outcomes[~members]):
         return []
-    two_valued = np.isin(outcomes, (outcomes.min(), outcomes.max())).all()
-    if monotone_steps(members, outcomes if two_valued else outcomes != 0):
-        return _refuse_or_warn(
-            "subgroup is the outcome, Y, or its complement, which would void the bound. "
-            f"{advice} If Y is not defined outside it, make Y NaN there.",
-            len(outcomes) >= CERTAIN,
-        )
-    if np.isin(outcomes[members], (0, 1)).all():
-        return []  # The larger values outside are codes.
-    if not is_cut_from(members, outcomes) or np.ptp(outcomes[~members]) == 0:
-        return []
-    return [
-        BoundWarning(
-            "The subgroup changes only where Y passes a threshold. It was probably made from the "
-            f"outcome, and then the bound is not valid. {advice}"
-        )
-    ]
+    return cut_warnings("The subgroup", members, outcomes)
 
 
-def is_cut_from(column: Array, outcomes: Array) -> bool:
-    """Whether the column changes only where the outcome passes a threshold."""
+def cut_warnings(subject: str, column: Array, outcomes: Array) -> list[BoundWarning]:
+    """Warn if the column changes only where the outcome passes a threshold."""
     if len(outcomes) < CERTAIN or (steps := monotone_steps(column, outcomes)) is None:
-        return False
+        return []
     rises, moves = steps
     smaller = min(np.sum(column > column.min()), np.sum(column < column.max()))
     # Groups that differ widely may not overlap either, but they leave a wide interval empty.
-    return bool(rises[moves].min() <= 5 * np.median(rises) and smaller >= CERTAIN / 2)
+    if rises[moves].min() > 5 * np.median(rises) or smaller < CERTAIN / 2:
+        return []
+    message = (
+        f"{subject} changes only where Y passes a threshold. It was probably made from the "
+        f"outcome, and then the bound is not valid. {BEFOREHAND}"
+    )
+    return [ValidityWarning(message)]
 
 
 def monotone_steps(column: Array, values: Array) -> tuple[FloatArray, BoolArray] | None:

@@ -9,20 +9,19 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 from scipy.special import betainc
 
-from .._typing import Array, BoolArray
+from .._typing import Array
 from ..design import Assignment
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from ..inputs.covariates import Covariates, totals_of
 from ..inputs.experiment import Experiment
 from ..tables.numbering import indicators
 from ..tables.predictors import Column
-from ..tables.wording import show_some
+from ..tables.wording import show, show_some
 from .balance import FALSE_ALARM, imbalance
-from .copies import CERTAIN, is_cut_from, monotone_steps
+from .copies import BEFOREHAND, CERTAIN, cut_warnings, monotone_steps
 
 _EXACT = 1 - 1e-8
 _MOSTLY = 0.9
-_ADVICE = "Pass only columns that were fixed before treatment was assigned."
 
 
 def covariate_warnings(experiment: Experiment) -> list[BoundWarning]:
@@ -30,30 +29,22 @@ def covariate_warnings(experiment: Experiment) -> list[BoundWarning]:
     covariates, design = experiment.covariates, experiment.design
     if covariates is None or not covariates.columns:
         return []
-    jointly = _treatment_warnings(covariates, experiment.treated, design)
-    return _outcome_warnings(covariates, experiment) + (
-        _balance_warnings(covariates, design) or jointly
-    )
-
-
-def _treatment_warnings(
-    covariates: Covariates, treated: BoolArray, design: Assignment
-) -> list[BoundWarning]:
-    """Refuse columns that add up to the treatment, and warn of those that nearly do."""
-    share, rank, names = _explained(covariates, treated, design)
-    left = design.n_clusters - design.n_strata - rank
-    if left < 1 or share < _MOSTLY:
-        return []  # With nothing left they would fit anything, and the bound refuses so many.
-    if share > _EXACT:
-        _refuse(names, "the treatment, X")
-    if betainc(left / 2, rank / 2, 1 - share) > FALSE_ALARM**2:
-        return []
-    return [
-        BoundWarning(
-            f"The covariates {show_some(names)} nearly give away who was treated. They were "
-            f"probably measured after treatment, and then the bound is not valid. {_ADVICE}"
+    treated = experiment.treated
+    share, left, rank, names = _explained(covariates, treated, design, "the treatment, X")
+    found = _outcome_warnings(covariates, experiment)
+    # Each column is tested by itself, and then all together by the F test of that regression.
+    level = FALSE_ALARM / sum(column.width for column in covariates.columns)
+    signs = imbalance(design, (totals_of(column, design) for column in covariates.columns), level)
+    uneven = [c.name for c, sign in zip(covariates.columns, signs, strict=True) if sign.any()]
+    jointly = share >= _MOSTLY and betainc(left / 2, rank / 2, 1 - share) <= FALSE_ALARM**2
+    if uneven or jointly:
+        message = (
+            "The arms differ far more than the design allows on the covariates "
+            f"{show_some(uneven or names)}. They were probably measured after treatment, or the "
+            f"strata and clusters are not as declared. Either makes the bound invalid. {BEFOREHAND}"
         )
-    ]
+        found.append(ValidityWarning(message))
+    return found
 
 
 def _outcome_warnings(covariates: Covariates, experiment: Experiment) -> list[BoundWarning]:
@@ -63,45 +54,16 @@ def _outcome_warnings(covariates: Covariates, experiment: Experiment) -> list[Bo
         if len(known := np.flatnonzero(experiment.known)) < 2:
             return []
         covariates, outcomes, design = covariates.among(known), outcomes[known], design.among(known)
-    share, rank, names = _explained(covariates, outcomes, design)
-    if share > _EXACT and rank < design.n_clusters - design.n_strata:
-        _refuse(names, "the outcome, Y")
-
-    cut = []
-    for column in covariates.columns:
-        if column.n_levels > 2:
-            continue
+    _explained(covariates, outcomes, design, "the outcome, Y")
+    found = []
+    for column in (column for column in covariates.columns if column.n_levels <= 2):
         if design.cluster is not None and _has_the_cluster_means(column, outcomes, design):
             _refuse([column.name], "each cluster's mean of the outcome, Y")
-        if len(outcomes) < CERTAIN or (steps := monotone_steps(column.values, outcomes)) is None:
-            continue
-        if steps[1].all():
+        steps = len(outcomes) >= CERTAIN and monotone_steps(column.values, outcomes)
+        if steps and steps[1].all():
             _refuse([column.name], "the outcome, Y")
-        cut += [column.name] * is_cut_from(column.values, outcomes)
-    if not cut:
-        return []
-    return [
-        BoundWarning(
-            f"The covariates {show_some(cut)} change only where Y passes a threshold. They were "
-            f"probably made from the outcome, and then the bound is not valid. {_ADVICE}"
-        )
-    ]
-
-
-def _balance_warnings(covariates: Covariates, design: Assignment) -> list[BoundWarning]:
-    """Warn of columns on which the arms differ more than the design allows."""
-    level = FALSE_ALARM / sum(column.width for column in covariates.columns)
-    signs = imbalance(design, (totals_of(column, design) for column in covariates.columns), level)
-    uneven = [c.name for c, sign in zip(covariates.columns, signs, strict=True) if sign.any()]
-    if not uneven:
-        return []
-    return [
-        BoundWarning(
-            f"The arms differ far more than the design allows on the covariates "
-            f"{show_some(uneven)}. They were probably measured after treatment, or the strata and "
-            f"clusters are not as declared. Either makes the bound invalid. {_ADVICE}"
-        )
-    ]
+        found += cut_warnings(f"The covariate {show(column.name)}", column.values, outcomes)
+    return found
 
 
 def _refuse(names: list[Any], what: str) -> NoReturn:
@@ -109,14 +71,18 @@ def _refuse(names: list[Any], what: str) -> NoReturn:
     if len(names) > 1:
         subject = f"Columns {show_some(names)} of covariates together make"
     raise ValueError(
-        f"{subject} {what}, or a recoding of it. Adjusting for that would void the bound. {_ADVICE}"
+        f"{subject} {what}, or a recoding of it, which would void the bound. {BEFOREHAND}"
     )
 
 
 def _explained(
-    covariates: Covariates, target: Array, design: Assignment
-) -> tuple[float, int, list[Any]]:
-    """The share of ``target`` that the columns explain within strata, their rank, and which do."""
+    covariates: Covariates, target: Array, design: Assignment, what: str
+) -> tuple[float, int, int, list[Any]]:
+    """Regress ``target`` on the columns within strata, and refuse an exact fit.
+
+    Returns the share explained, the residual and the fitted degrees of freedom, and the columns
+    that matter.
+    """
     stratum = design.to_units(design.to_clusters(np.arange(design.n_strata)))
     numbers = [column for column in covariates.columns if not column.n_levels]
     categories = [column for column in covariates.columns if column.n_levels]
@@ -138,7 +104,7 @@ def _explained(
     scale = np.sqrt(np.where(scale > 0, scale, 1))
     gram = gram / scale / scale[:, None]
     if gram[0, 0] < 1e-11:
-        return 0.0, 0, []
+        return 0.0, 0, 0, []
 
     variances, directions = np.linalg.eigh(gram[1:, 1:])
     kept = variances > 1e-11
@@ -147,7 +113,13 @@ def _explained(
     widths = np.array([column.width for column in columns])
     parts = np.maximum.reduceat(np.abs(slopes), np.cumsum(widths) - widths)
     names = [c.name for c, part in zip(columns, parts, strict=True) if part >= 0.05 * parts.max()]
-    return float(gram[0, 1:] @ slopes / gram[0, 0]), int(kept.sum()), names
+    rank = int(kept.sum())
+    left = design.n_clusters - design.n_strata - rank
+    # With nothing left they would fit anything, and the bound refuses so many.
+    share = float(gram[0, 1:] @ slopes / gram[0, 0]) if left > 0 else 0.0
+    if share > _EXACT:
+        _refuse(names, what)
+    return share, left, rank, names
 
 
 def _has_the_cluster_means(column: Column, outcomes: Array, design: Assignment) -> bool:

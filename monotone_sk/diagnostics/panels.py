@@ -10,10 +10,10 @@ import numpy as np
 
 from .._typing import BoolArray, IntArray
 from ..design import Assignment
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from ..inputs.experiment import Experiment
 from ..tables.wording import show
-from .ties import shares_arms
+from .ties import shares_arms, some_of
 
 _FEWEST_LABELS = 5
 """Fewer are likely to name the arms, or the files that they came in."""
@@ -35,28 +35,22 @@ def panel_warnings(experiment: Experiment) -> list[BoundWarning]:
         return []  # The design has vouched for X, and may well tie rows together.
     for where, labels in _levels(experiment.index):
         if (example := _shared_label(labels, treated, design)) is not None:
-            return [
-                BoundWarning(
-                    f"Rows with the same label in the index, such as {show(labels[example])}, "
-                    f"share their treatment too often for chance, as in a panel. {_ADVICE}"
-                    f"table.{where}. If every row was randomized on its own, renumber the rows "
-                    "with reset_index()."
-                )
-            ]
+            message = (
+                f"Rows with the same label in the index, such as {show(labels[example])}, share "
+                f"their treatment too often for chance, as in a panel. {_ADVICE}table.{where}. If "
+                "every row was randomized on its own, renumber the rows with reset_index()."
+            )
+            return [ValidityWarning(message)]
     if design.cluster is None and (pattern := _pattern(treated, design)):
-        return [BoundWarning(f"X {pattern}, as in a panel. {_ADVICE}.")]
+        return [ValidityWarning(f"X {pattern}, as in a panel. {_ADVICE}.")]
     return []
 
 
 def _levels(index: Any) -> Iterator[tuple[str, Any]]:
-    if index is None:
-        return
-    if index.nlevels == 1:
-        yield "index", index
-        return
-    for level in range(index.nlevels):
+    for level in range(index.nlevels) if index is not None and index.nlevels > 1 else ():
         yield f"index.get_level_values({level})", index.get_level_values(level)
-    yield "index", index
+    if index is not None:
+        yield "index", index
 
 
 def _shared_label(labels: Any, treated: BoolArray, design: Assignment) -> int | None:
@@ -64,10 +58,8 @@ def _shared_label(labels: Any, treated: BoolArray, design: Assignment) -> int | 
     if hasattr(labels, "step"):  # a RangeIndex
         return None
     # So many random rows hold hundreds of pairs, even if each unit has just two.
-    n_rows, size = len(labels), max(_MOST_ROWS, 32 * isqrt(len(labels)))
-    rows = np.arange(n_rows)
-    if size < n_rows:
-        rows = np.sort(np.random.default_rng(n_rows).choice(n_rows, size, replace=False))
+    size = max(_MOST_ROWS, 32 * isqrt(len(labels)))
+    rows = some_of(len(labels), size, np.random.default_rng(len(labels)))
     codes, distinct = labels[rows].factorize()
     rows, codes = rows[codes >= 0], codes[codes >= 0]
     if not _FEWEST_LABELS <= len(distinct) < len(rows) or not shares_arms(design, rows, codes):
@@ -124,12 +116,7 @@ def _pattern(treated: BoolArray, design: Assignment) -> str | None:
 
 def _changes_rarely(head: BoolArray, n_changes: int, design: Assignment) -> bool:
     """Whether the arm changes much less often than both the design and the local shares imply."""
-    if design.probabilities is not None:
-        chance = design.probabilities[: len(head)]
-    elif design.stratum is not None:
-        chance = design.share[design.stratum[: len(head)]]
-    else:
-        chance = np.full(len(head), design.share[0])
+    chance = design.chance[: len(head)]
     # Sorting by the outcome makes the share drift, which the windows follow.
     window = np.arange(len(head)) * max(len(head) // _WINDOW, 4) // len(head)
     local = (np.bincount(window, head) / np.bincount(window))[window]

@@ -22,15 +22,14 @@ from scipy import sparse
 
 from .._typing import FloatArray, IntArray
 from ..design import Assignment
-from ..exceptions import BoundWarning, TooLargeError
+from ..exceptions import BoundWarning, TooLargeError, ValidityWarning
 from ..inputs.experiment import Experiment
 from ..network import Neighbourhoods, Network
+from .balance import SEED
 
 FALSE_ALARM = 2e-5
 """The most that the chance of a warning can be in an honest experiment."""
 
-_SEED = 8_675_140_841_022
-"""Not one that a user's own randomization is likely to have had."""
 _PILOT = 32
 _MOST_TIES = 2**15
 _STAKES = 2.0 ** np.arange(-5, 7)
@@ -39,12 +38,6 @@ _SLIPS = np.array([[0.02], [0.2], [0.5]])
 _N_TESTS = 5
 """A Bonferroni correction: two sides for each of two samples of the ties, and a fixed number."""
 _RARE = 0.1
-_FEW_UNITS = 40
-"""In a smaller experiment, an ordinary neighbourhood can hold most of the units."""
-_UNITS = (
-    "Check its units: hops for a graph, the coordinates' own units for points, and kilometres for "
-    "latitude and longitude."
-)
 
 Finder = Callable[[IntArray], Neighbourhoods]
 """Gives the neighbourhoods of some units, which are in ascending order."""
@@ -62,42 +55,20 @@ def diagnose_edges(
     assert network is not None
     alone = len(near.indices) == len(near.indptr) - 1
     if d_max > 0 and alone and not network.has_neighbours(d_max):
-        return [
-            BoundWarning(
-                f"d_max={float(d_max):g} reaches no neighbour of any unit, so the graph is not "
-                f"used. {_UNITS} Pass d_max=0 to ignore the graph."
-            )
-        ]
+        message = (
+            f"d_max={float(d_max):g} reaches no neighbour of any unit, so the graph is not used. "
+            "Check its units: hops for a graph, the coordinates' own units for points, and "
+            "kilometres for latitude and longitude. Pass d_max=0 to ignore the graph."
+        )
+        return [BoundWarning(message)]
     # The candidates of a search that share a distance share the verdict.
     key = "graph", float(d_max)
     if key not in experiment.verdicts:
-        find, found = near.take if is_lookup else find, []
+        find, experiment.verdicts[key] = near.take if is_lookup else find, []
         # A check that does not fit in memory is no reason to refuse a bound that does.
         with suppress(TooLargeError):
-            found += _reach_warnings(d_max, near, find)
-            found += tie_warnings(experiment.design, find, is_lookup)
-        experiment.verdicts[key] = found
+            experiment.verdicts[key] = tie_warnings(experiment.design, find, is_lookup)
     return list(experiment.verdicts[key])
-
-
-def _reach_warnings(d_max: float, near: Neighbourhoods, find: Finder) -> list[BoundWarning]:
-    """Warn if ``d_max`` reaches most of the experiment."""
-    n_rows, n_units = len(near.indptr) - 1, near.n_units
-    if n_units < _FEW_UNITS or 4 * len(near.indices) <= n_rows * n_units:
-        return []
-    # The median, since a hub or two may well reach everybody.
-    sizes = find(np.linspace(0, n_units - 1, _FEW_UNITS).astype(np.int64)).sizes
-    share = (float(np.median(sizes)) - 1) / (n_units - 1)
-    if share <= 0.5:
-        return []
-    return [
-        BoundWarning(
-            f"d_max={float(d_max):g} reaches most of the experiment: a typical unit has "
-            f"{share:.0%} of the others within it. The graph then says little about who is "
-            f"near whom, which can cost most of the bound's power. {_UNITS} If x and y are "
-            "degrees, name them lon and lat."
-        )
-    ]
 
 
 def tie_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> list[BoundWarning]:
@@ -105,46 +76,35 @@ def tie_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> l
     if design.constraint is not None:
         return []  # The chances in turn are not known, and the design has vouched for X.
     n_ties = _MOST_TIES if is_lookup else _MOST_TIES // 4
-    rng = np.random.default_rng(_SEED)
+    rng = np.random.default_rng(SEED)
     n_units = design.n_units
-    probes = _some(n_units, _PILOT if n_units**2 > n_ties else n_units, rng)
+    probes = some_of(n_units, _PILOT if n_units**2 > n_ties else n_units, rng)
     near = find(probes)
     if len(probes) < n_units and 3 * len(near.indices) < n_ties:
-        probes = _some(n_units, n_ties * len(probes) // len(near.indices), rng)
+        probes = some_of(n_units, n_ties * len(probes) // len(near.indices), rng)
         near = find(probes)
-    n_probes = len(probes)
+    is_whole = len(probes) == n_units
 
     first = rng.permutation(probes if design.cluster is None else np.unique(design.cluster[probes]))
     excess = _excess(design, first, 0, *_ties(design, probes, near, rng), rng)
-    if excess is None and n_probes < n_units and _has_a_rare_arm(design):
-        excess = _excess_around_the_rare_arm(design, n_probes, find, rng)
-    causes = "If a fixed number were treated in each household or block, pass those as strata="
+    if excess is None and not is_whole and _has_a_rare_arm(design):
+        excess = _excess_around_the_rare_arm(design, len(probes), find, rng)
     if excess is not None:
         found = (
             f"The ties of graph join units of the same arm far {'more' if excess > 0 else 'less'} "
             f"often than the declared design allows (by {abs(excess):,.0f} standard deviations)"
         )
-        if excess > 0:
-            causes = (
-                "If whole groups were assigned together, pass them as clusters=; if the treated "
-                "share differed between places, pass those as strata="
-            )
-    elif n_probes < n_units or design.cluster is not None:
-        return []
-    elif number := _fixed_number(design, near, rng):
-        found = (
-            f"The neighbourhoods of graph hold exactly {number} unit(s) far more often than the "
-            "declared design allows"
-        )
+    elif is_whole and design.cluster is None and (number := _fixed_number(design, near, rng)):
+        found = f"Too many neighbourhoods of graph hold exactly {number} unit(s) for chance"
     else:
         return []
-    return [
-        BoundWarning(
-            f"{found}, so the bound may be too large. {causes}. Otherwise check that the graph was "
-            "not built from the treatment, or from the row order of a table sorted by it, and that "
-            "its rows are matched to the right units."
-        )
-    ]
+    message = (
+        f"{found}, so the bound may be too large. If whole groups were assigned together, pass "
+        "them as clusters=. If households or places each had their own number or share treated, "
+        "pass those as strata=. Otherwise check that the graph was not built from the treatment, "
+        "or from the row order of a table sorted by it, and is matched to the right units."
+    )
+    return [ValidityWarning(message)]
 
 
 def group_warnings(design: Assignment, groups: IntArray) -> list[BoundWarning]:
@@ -157,7 +117,7 @@ def group_warnings(design: Assignment, groups: IntArray) -> list[BoundWarning]:
 
 def shares_arms(design: Assignment, rows: IntArray, codes: IntArray) -> bool:
     """Whether rows with one code, chosen without looking at X, agree too often for chance."""
-    rng = np.random.default_rng(_SEED)
+    rng = np.random.default_rng(SEED)
     # The rows may have been sorted by treatment, so their order must not choose the ties.
     order = np.lexsort([rng.permutation(len(codes)), codes])
     clusters = rows[order] if design.cluster is None else design.cluster[rows[order]]
@@ -171,7 +131,8 @@ def shares_arms(design: Assignment, rows: IntArray, codes: IntArray) -> bool:
     return (_excess(design, first, 0, ends, others, rng) or 0) > 0
 
 
-def _some(n: int, size: int, rng: np.random.Generator) -> IntArray:
+def some_of(n: int, size: int, rng: np.random.Generator) -> IntArray:
+    """A sorted sample of the numbers below ``n``, or all of them."""
     return np.arange(n) if size >= n else np.sort(rng.choice(n, size, replace=False, shuffle=False))
 
 
@@ -187,13 +148,13 @@ def _excess_around_the_rare_arm(
 ) -> float | None:
     """A plain sample may miss a rare arm. So reveal many clusters, and search from its members."""
     n = design.n_clusters
-    known = _some(n, min(n // 2, max(_MOST_TIES, n // 32)), rng)
-    probes = known[np.abs(design.assigned[known] - _chance(design, known)) > 0.5]
+    known = some_of(n, min(n // 2, max(_MOST_TIES, n // 32)), rng)
+    probes = known[np.abs(design.assigned[known] - design.chance[known]) > 0.5]
     if design.cluster is not None:
         probes = np.flatnonzero(np.isin(design.cluster, probes))
     if not len(probes):
         return None
-    probes = probes[_some(len(probes), n_probes, rng)]
+    probes = probes[some_of(len(probes), n_probes, rng)]
     return _excess(design, known, len(known), *_ties(design, probes, find(probes), rng), rng)
 
 
@@ -205,8 +166,7 @@ def _ties(
     if design.cluster is not None:
         ends, others = design.cluster[ends], design.cluster[others]
     kept = np.flatnonzero(ends != others)
-    if len(kept) > _MOST_TIES:
-        kept = kept[_some(len(kept), _MOST_TIES, rng)]
+    kept = kept[some_of(len(kept), _MOST_TIES, rng)]
     return ends[kept], others[kept]
 
 
@@ -237,7 +197,7 @@ def _excess(
         shape=(len(order), len(order)),
     )
     won = design.assigned[order].astype(float)
-    lean = earlier @ (won - _chance(design, order))
+    lean = earlier @ (won - design.chance[order])
     chance = _chance_in_turn(design, order, won)
     lean[:n_known] = 0
     bets = np.flatnonzero((lean != 0) & (chance > 0) & (chance < 1))
@@ -280,12 +240,6 @@ def _fixed_number(design: Assignment, near: Neighbourhoods, rng: np.random.Gener
 
 def _is_past_chance(log_e_value: float) -> bool:
     return bool(log_e_value > np.log(_N_TESTS / FALSE_ALARM))
-
-
-def _chance(design: Assignment, clusters: IntArray) -> FloatArray:
-    if design.stratum is None:
-        return design.chance[clusters]
-    return design.share[design.stratum[clusters]]
 
 
 def _chance_in_turn(design: Assignment, order: IntArray, won: FloatArray) -> FloatArray:

@@ -12,7 +12,8 @@ from .._typing import FloatArray, IntArray
 from ..design import Assignment
 from ..exceptions import BoundWarning, TooLargeError
 from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
-from ..tables.cells import as_series, to_array
+from ..tables.cells import as_series
+from ..tables.columns import read_array
 from ..tables.frames import column_names, columns_of, is_frame, refuse_lazy
 from ..tables.predictors import MAX_COLUMNS, Column, read_predictor
 from ..tables.wording import show
@@ -42,13 +43,9 @@ class Covariates:
 
     def totals(self, design: Assignment) -> FloatArray:
         """A row for each cluster: its centred size, and the `totals_of` each column."""
-        table = np.empty((design.n_clusters, 1 + sum(column.width for column in self.columns)))
-        sizes = np.ones(1) if design.cluster is None else np.bincount(design.cluster)
-        table[:, 0], start = sizes - sizes.mean(), 1
-        for column in self.columns:
-            table[:, start : start + column.width] = totals_of(column, design)
-            start += column.width
-        return table
+        sizes = design.cluster_totals(np.ones(design.n_units))
+        totals = (totals_of(column, design) for column in self.columns)
+        return np.column_stack([sizes - sizes.mean(), *totals])
 
 
 def totals_of(column: Column, design: Assignment) -> FloatArray:
@@ -103,10 +100,7 @@ def _split(covariates: Any, n_units: int) -> tuple[list[Any], list[Any]]:
         return [series.name or 0], [covariates]
     if fields := getattr(getattr(covariates, "dtype", None), "names", None):
         return list(fields), [covariates[field] for field in fields]
-    try:
-        table = to_array(covariates)
-    except ValueError:
-        raise ValueError("covariates has rows of different lengths. Give a full table.") from None
+    table = read_array("covariates", covariates)
     if isinstance(covariates, list | tuple) and table.dtype.kind in "US":
         table = np.array(covariates, dtype=object)  # One word would turn every number into text.
     if table.ndim not in (1, 2) or len(table) != n_units:

@@ -32,23 +32,13 @@ def read_treatment(X: Any) -> BoolArray:
     if treated is not None:
         return treated
     refuse_missing("X", X, find_missing(values))
-    levels = np.unique(values)
-    problem = f"X must be 0/1, with 1 for a treated unit, but its values are {show_some(levels, 8)}"
-    if len(levels) <= 2:
-        raise ValueError(
-            f"{problem}. Say which means treated: pass X == <the one that means treated>."
-        )
-    if 0 in levels and 1 in levels:
-        other = (values != 0) & (values != 1)
-        problem = (
-            f"X must be 0/1, but it also has {show_some(np.unique(values[other]), 8)} "
-            f"({locate(X, other)})"
-        )
+    other = (values != 0) & (values != 1)
     raise ValueError(
-        f"{problem}. If they are arms or doses, say which count as treated: pass "
-        "numpy.isin(X, [<those that mean treated>]), provided that every other value means "
-        'untreated. If one is a slip or a code for "unknown", look up the assignment; if it is '
-        "a total, remove that row."
+        "X must be 0/1, with 1 for a treated unit, but its values are "
+        f"{show_some(np.unique(values), 8)}; it is neither {locate(X, other)}. If they are arms or "
+        "doses, pass X == <the one that means treated>, or numpy.isin(X, [<those that mean "
+        "treated>]), provided that every other value means untreated. If one is a slip or a code "
+        'for "unknown", look up the assignment; if it is a total, remove that row.'
     )
 
 
@@ -105,20 +95,12 @@ def _refuse_as_binary(Y: Any, values: Array, missing: BoolArray | None) -> NoRet
         _check_amounts("Y", Y, values)
     levels = np.unique(values if missing is None else values[~missing])
     other = (values != 0) & (values != 1)
-    advice = (
-        "If they are codes, say what each means: pass pandas.Series(Y).map({<the one that means "
-        "yes>: 1, <the one that means no>: 0}), which leaves any other code missing. "
-    )
-    if len(levels) > 8:
-        advice = f"{CODE_ADVICE}. "
-    if levels[0] < 0:
-        advice += "Amounts must be shifted first, so that the lowest possible one is 0. "
     raise ValueError(
-        f"Y must be 0/1 for this bound, but its values are {show_some(levels, 8)}; it is "
-        f"{'negative' if levels[0] < 0 else 'neither'} "
-        f"{locate(Y, values < 0 if levels[0] < 0 else other)}. {advice}If every value is a real "
-        "count or amount, use PermutationBound, which needs no cap; MartingaleBound(clip=) with "
-        "the most that one should count for, or with fit(..., max_outcome=); or TTestBound."
+        f"Y must be 0/1 for this bound, but its values are {show_some(levels, 8)}; it is neither "
+        f"{locate(Y, other)}. If they are codes, pass pandas.Series(Y).map({{<the one that means "
+        "yes>: 1, <the one that means no>: 0}), which leaves any other code missing. If they are "
+        "counts or amounts, from 0 up, use AutoBound. With a graph or exact=True, it needs clip= "
+        "or fit(..., max_outcome=), as MartingaleBound does."
     )
 
 
@@ -157,7 +139,7 @@ def read_max_outcome(
         if np.any(caps != 1):
             raise ValueError(
                 f"max_outcome has {show_some(np.unique(given[caps != 1]))}, but this bound is for "
-                "0/1 outcomes, whose cap is 1. Leave max_outcome out, or use PermutationBound."
+                "0/1 outcomes, whose cap is 1. Leave max_outcome out, or use AutoBound."
             )
         return caps, outcomes
     if not (above := outcomes > caps).any():
@@ -208,22 +190,15 @@ def _check_amounts(name: str, column: Any, values: Array) -> None:
         return
     refuse_missing(name, column, find_missing(values))
     if (negative := values < 0).any():
-        advice = "Correct those cells"
-        if name == "Y":
-            advice = (
-                f"{CODE_ADVICE}. If the amounts are real, shift the scale so that the lowest "
-                "possible outcome is 0"
-            )
+        shift = "If the amounts are real, shift the scale so that the lowest possible one is 0"
+        advice = f"{CODE_ADVICE}. {shift}" if name == "Y" else "Correct those cells"
         raise ValueError(
             f"{name} is negative {locate(column, negative)} (the least is {show(values.min())}), "
             f"but must be 0 or more. {advice}."
         )
-    if (infinite := np.isinf(values)).any():
-        raise ValueError(
-            f"{name} is infinite {locate(column, infinite)}, but must be finite. "
-            "Look for a division by zero."
-        )
+    size = "is infinite" if np.isinf(values.max()) else f"reaches {show(values.max())}"
     raise ValueError(
-        f"{name} reaches {show(values.max())} {locate(column, values == values.max())}, but "
-        "must be at most 2**53, beyond which arithmetic is inexact. Measure it in larger units."
+        f"{name} {size} {locate(column, values == values.max())}, but must be at most 2**53, "
+        "beyond which arithmetic is inexact. Look for a division by zero, or measure it in larger "
+        "units."
     )

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn
+from itertools import product
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._typing import Array, BoolArray
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from .cells import is_instance, to_array, unwrapped
 from .frames import columns_of, is_frame, is_pandas, refuse_lazy
 from .wording import show, show_some
@@ -22,18 +22,16 @@ def index_of(column: Any) -> Any:
 
 def check_same_index(**columns: Any) -> None:
     """Refuse pandas objects of one length whose rows may not be the same units."""
-    indexed = [(name, index_of(column)) for name, column in columns.items()]
-    indexed = [(name, index) for name, index in indexed if index is not None]
-    if not indexed:
-        return
-    first, expected = indexed[0]
-    for name, index in indexed[1:]:
+    indexed = [(name, i) for name, each in columns.items() if (i := index_of(each)) is not None]
+    for (first, expected), (name, index) in product(indexed[:1], indexed[1:]):
         if len(index) != len(expected) or index.equals(expected):
             continue
         # Index.equals also compares types, such as nullable against plain integers.
-        theirs, ours = (i.to_numpy(dtype=object, na_value=None) for i in _flat(index, expected))
-        differ = np.flatnonzero(theirs != ours)
-        if differ.size:
+        theirs, ours = (
+            each.to_flat_index().astype(object).to_numpy(dtype=object, na_value=None)
+            for each in (index, expected)
+        )
+        if (differ := np.flatnonzero(theirs != ours)).size:
             row = differ[0]
             raise ValueError(
                 f"{first} and {name} are indexed differently: row {row} is {show(ours[row])} in "
@@ -46,20 +44,12 @@ def check_same_index(**columns: Any) -> None:
 def lazy_column_warnings(**columns: Any) -> list[BoundWarning]:
     """A warning of Dask Series. Each is computed alone, and a shuffle need not repeat its order."""
     lazy = [name for name, each in columns.items() if is_instance(each, "dask.dataframe", "Series")]
-    if not lazy:
-        return []
-    return [
-        BoundWarning(
-            f"Dask Series ({', '.join(lazy)}) were computed one by one, and paired by position. "
-            "After a merge or a shuffle their rows may come in different orders, and the bound may "
-            "then be wrong. Load the table of units once, with .compute(), and take every column "
-            "from the result."
-        )
-    ]
-
-
-def _flat(*indexes: Any) -> list[Any]:
-    return [index.to_flat_index().astype(object) for index in indexes]
+    message = (
+        f"Dask Series ({', '.join(lazy)}) were computed one by one, and paired by position. After "
+        "a merge or a shuffle their rows may come in different orders, and the bound may then be "
+        "too large. Load the table of units once, with .compute(), and take every column from it."
+    )
+    return [ValidityWarning(message)] if lazy else []
 
 
 def read_column(name: str, column: Any, n_units: int | None = None) -> Array:
@@ -68,29 +58,15 @@ def read_column(name: str, column: Any, n_units: int | None = None) -> Array:
     Missing values stay in place, as something that `find_missing` marks.
     """
     refuse_lazy(column, name)
-    if sparse.issparse(column):
-        raise ValueError(
-            f"{name} is a sparse matrix of shape {column.shape}, but must be one dense value per "
-            f"unit. Pass {name}.toarray(), or pass it as graph= if it is the network."
-        )
-    if is_frame(column):
-        if column.shape[1] != 1:
-            _refuse_shape(name, column.shape)
+    if is_frame(column) and column.shape[1] == 1:
         [column] = columns_of(column)
-    try:
-        values = to_array(column)
-    except ValueError:
-        raise ValueError(
-            f"{name} has rows of different lengths, but must be one value per unit."
-        ) from None
-    if values.ndim == 0:
+    values = column if is_frame(column) else read_array(name, column)
+    if not values.shape or values.shape[1:] not in ((), (1,)):
         got = repr(column) if column is None or np.isscalar(column) else type(column).__name__
         raise ValueError(
-            f"{name} must be one value per unit, as a list, an array or a table's column; "
-            f"got {got}."
+            f"{name} must be one value per unit, as a list, a dense array or a single column of a "
+            f"table; got {got}{f' of shape {values.shape}' if values.shape else ''}."
         )
-    if values.shape[1:] not in ((), (1,)):
-        _refuse_shape(name, values.shape)
     values = values.reshape(len(values))
     if n_units is not None and len(values) != n_units:
         raise ValueError(
@@ -100,11 +76,12 @@ def read_column(name: str, column: Any, n_units: int | None = None) -> Array:
     return values
 
 
-def _refuse_shape(name: str, shape: tuple[int, ...]) -> NoReturn:
-    raise ValueError(
-        f"{name} has shape {shape}, but must be one value per unit, of shape (N,) or (N, 1). "
-        "Pass a single column."
-    )
+def read_array(name: str, cells: Any) -> Array:
+    """An array of any shape and type."""
+    try:
+        return to_array(cells)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths. Give a full table.") from None
 
 
 def refuse_missing(

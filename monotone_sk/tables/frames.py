@@ -6,7 +6,7 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from narwhals import dependencies
+from narwhals.stable.v2 import dependencies
 
 from .cells import is_instance, unwrapped
 

@@ -29,16 +29,12 @@ def read_ids(name: str, column: Any, complete: bool = False) -> tuple[Array, War
     if getattr(column, "nlevels", 1) > 1:
         # The tuples of a MultiIndex no longer tell which type their floats had.
         warnings = sum((read_labels(name, level)[1] for level in split_columns(column)), ())[:1]
-    if not complete and len(missing := np.flatnonzero(find_missing(ids, NO_LABEL))):
+    absent = np.zeros(len(ids), dtype=bool) if complete else find_missing(ids, NO_LABEL)
+    if len(rows := np.flatnonzero(absent | (ids.dtype.kind == "f" and np.isinf(ids)))):
         raise ValueError(
-            f"{name} has {len(missing)} missing label(s), at position {examples(missing)}: "
-            f"{examples(ids[missing])}. Every unit needs one: fill them in, or drop the rows if "
-            "they are empty."
-        )
-    if ids.dtype.kind == "f" and len(infinite := np.flatnonzero(np.isinf(ids))):
-        raise ValueError(
-            f"{name} has {len(infinite)} infinite label(s), at position {examples(infinite)}. "
-            'Correct them, or, if "inf" is a name, read the column as text with dtype=str.'
+            f"{name} has {len(rows)} {'missing' if absent.any() else 'infinite'} label(s), at "
+            f"position {examples(rows)}: {examples(ids[rows])}. Every unit needs one: fill them "
+            'in, or drop empty rows. If "inf" is a name, read the column as text with dtype=str.'
         )
     if not len(ids) or (ids.dtype.kind in "iu" and int(ids.max()) < 2**63):
         return ids.astype(np.int64), warnings

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._typing import Array
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from .cells import as_series, is_instance, objects, to_array
 from .columns import read_column, refuse_missing
 from .frames import columns_of, is_frame
@@ -52,44 +54,32 @@ def read_labels(name: str, column: Any, n_units: int | None = None) -> tuple[Arr
     return values, warnings
 
 
-def rounding_warnings(name: str, ids: Array) -> tuple[BoundWarning, ...]:
+def rounding_warnings(name: str, ids: Array) -> Warnings:
     """A warning if some id is a float past the range in which its type has every integer."""
-    found = _past_exact_range(ids)
-    if found is None:
-        return ()
-    return (
-        BoundWarning(
-            f"{name} holds ids as large as {float(found):.0f} as floats ({found.dtype}), which "
-            f"are exact only below {_exact_range(found.dtype):,}, so different ids may have "
-            "merged, and the bound may then be too large. Read them again from their source as "
-            'integers or text, as in pd.read_csv(path, dtype={"id": "Int64"}); an empty cell '
-            "makes pandas read ids as floats. Converting them now cannot bring the digits back."
-        ),
-    )
+    for floats in _floats_in(ids):
+        largest, limit = np.fmax.reduce(np.abs(floats)), 2 << int(np.finfo(floats.dtype).nmant)
+        if float(largest) >= limit:
+            message = (
+                f"{name} holds ids as large as {float(largest):.0f} as floats ({floats.dtype}), "
+                f"which are exact only below {limit:,}, so different ids may have merged, and the "
+                "bound may then be too large. Read them again from their source as integers or "
+                'text, as in pd.read_csv(path, dtype={"id": "Int64"}); an empty cell makes pandas '
+                "read ids as floats. Converting them now cannot bring the digits back."
+            )
+            return (ValidityWarning(message),)
+    return ()
 
 
-def _exact_range(dtype: Any) -> int:
-    return 2 ** (int(np.finfo(dtype).nmant) + 1)
-
-
-def _past_exact_range(ids: Array) -> np.floating | None:
+def _floats_in(ids: Array) -> Iterator[Array]:
+    """The floats among the ids and inside their tuples, in an array for each type."""
     if ids.dtype.kind == "f" and ids.size:
-        largest = np.fmax(np.fmax.reduce(ids), -np.fmin.reduce(ids))
-        return largest if float(largest) >= _exact_range(ids.dtype) else None
-    if ids.dtype != object:
-        return None
-    items = ids.tolist()
-    for kind in sorted(set(map(type, items)), key=str):
+        yield ids
+    for kind in sorted(set(map(type, ids)), key=str) if ids.dtype == object else ():
+        items = (item for item in ids if type(item) is kind)
         if issubclass(kind, float | np.floating):
-            found = _past_exact_range(np.array([item for item in items if type(item) is kind]))
+            yield np.array(list(items))
         elif issubclass(kind, tuple):
-            parts = (part for item in items if type(item) is kind for part in item)
-            found = _past_exact_range(objects(parts))
-        else:
-            continue
-        if found is not None:
-            return found
-    return None
+            yield from _floats_in(objects(chain.from_iterable(items)))
 
 
 def _are_numbers(types: set[type]) -> bool:

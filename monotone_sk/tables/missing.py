@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import partial
 from itertools import chain
 from string import ascii_lowercase
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, BoolArray
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from .wording import examples
 
 
@@ -33,12 +32,7 @@ MAYBE_NO_LABEL = NO_LABEL | _in_usual_cases(
     "#value!|#ref!|?|??|-|--|---|\u2013|\u2014|*|...|-9|-99|-999|-9999"
 )
 """These could be names too: NA is Namibia, and Nan a province of Thailand."""
-_CODES = frozenset(
-    [-1, -7, -8, -9, -77, -88, 101, 32741, 2147483621, 2**15 - 1, -(2**15), 2**31 - 1, -(2**31)]
-    + [sign * (10**width - i) for sign in (1, -1) for width in range(2, 10) for i in (1, 2, 3)]
-)
-"""Surveys' codes for no answer, the code of a missing category in pandas, Stata's raw ones,
-and the ends of the integer types."""
+_NINES = frozenset(10**width - 1 for width in range(2, 10))
 
 
 def is_missing(value: Any, spellings: frozenset[str] = BLANK) -> bool:
@@ -58,16 +52,15 @@ def find_missing(values: Array, spellings: frozenset[str] = BLANK) -> BoolArray:
     """Mark the entries that hold no value. For labels, pass `NO_LABEL`."""
     if values.dtype.kind not in "OUST":
         return values != values
-    cells, test = values.tolist(), partial(is_missing, spellings=spellings)
+    cells = values.tolist()
     with suppress(TypeError):  # a cell that is not text
         if spellings.isdisjoint(map(str.strip, cells)):
             return np.zeros(len(cells), dtype=bool)
     with suppress(TypeError):  # a cell that cannot be hashed
         # Only the distinct cells need a closer look. A set finds NaN by its identity.
-        if not (absent := set(filter(test, set(cells)))):
-            return np.zeros(len(cells), dtype=bool)
+        absent = {cell for cell in set(cells) if is_missing(cell, spellings)}
         return np.fromiter(map(absent.__contains__, cells), dtype=bool, count=len(cells))
-    return np.fromiter(map(test, cells), dtype=bool, count=len(cells))
+    return np.array([is_missing(cell, spellings) for cell in cells], dtype=bool)
 
 
 def incomplete(distinct: Array, spellings: frozenset[str]) -> BoolArray:
@@ -76,14 +69,13 @@ def incomplete(distinct: Array, spellings: frozenset[str]) -> BoolArray:
     def lacks(label: Any) -> bool:
         return any(map(lacks, label)) if isinstance(label, tuple) else is_missing(label, spellings)
 
-    if distinct.dtype != object:
+    types = set(map(type, distinct)) if distinct.dtype == object else set()
+    if not any(issubclass(kind, tuple) for kind in types):
         return find_missing(distinct, spellings)
-    labels = distinct.tolist()
-    try:
-        whole = spellings.isdisjoint(map(str.strip, labels))
-    except TypeError:  # tuples have far fewer distinct parts
-        whole = set(map(type, labels)) == {tuple} and not any(map(lacks, set(chain(*labels))))
-    return np.zeros(len(labels), dtype=bool) if whole else np.array(list(map(lacks, labels)))
+    # Tuples have far fewer distinct parts.
+    if types == {tuple} and not any(map(lacks, set(chain(*distinct)))):
+        return np.zeros(len(distinct), dtype=bool)
+    return np.array(list(map(lacks, distinct)))
 
 
 def missing_label_warnings(name: str, distinct: Array) -> tuple[BoundWarning, ...]:
@@ -91,23 +83,17 @@ def missing_label_warnings(name: str, distinct: Array) -> tuple[BoundWarning, ..
     found: Any = []
     if distinct.dtype.kind in "OU":
         found = distinct[incomplete(distinct, MAYBE_NO_LABEL)]
-        with suppress(TypeError, ValueError, OverflowError):  # Numbers may be held as text.
-            if not len(found) and len(distinct) and isinstance(distinct[0], str):
-                return missing_label_warnings(name, np.sort(distinct.astype(float)))
-    elif distinct.dtype.kind in "iuf":
-        ends = {*distinct[:4].tolist(), *distinct[-4:].tolist()}
-        if len(rest := ends - _CODES) > 1 and ends != {-1, 0, 1}:  # an ordinary coding
-            apart = (
-                code for code in ends - rest if code > 2 * max(rest) > 0 or code < 0 <= min(rest)
-            )
-            found = sorted(map(int, apart))
+    elif distinct.dtype.kind in "iuf" and len(distinct) > 2:
+        # Surveys, and the codes of a pandas category, put "missing" apart at one end.
+        low, second, below, top = distinct[[0, 1, -2, -1]].tolist()
+        found = [low] * (low < 0 <= second and top > 1)
+        found += [top] * (top in _NINES and top > 2 * below)
     if not len(found):
         return ()
-    return (
-        BoundWarning(
-            f"{name} has {examples(found)}, which was read as a label like any other, but often "
-            "stands for a missing value. If it does, unrelated units were put together, and the "
-            "bound may be wrong: fill in the true labels. If it is a real name, such as 'NA' for "
-            "Namibia, rename it to silence this warning."
-        ),
+    message = (
+        f"{name} has {examples(found)}, which was read as a label like any other, but often stands "
+        "for a missing value. If it does, unrelated units were put together, and the bound may be "
+        "too large: fill in the true labels. If it is a real name, such as 'NA' for Namibia, "
+        "rename it to silence this warning."
     )
+    return (ValidityWarning(message),)

@@ -88,18 +88,13 @@ def read_predictor(argument: str, name: Any, cells: Any, table: Any, n_units: in
 
 def _seconds(label: str, days: Array, kinds: set[type]) -> FloatArray:
     """The time since the first row. A date counts from its midnight."""
+    advice = "Write each as a date, and convert it with pandas.to_datetime(column, utc=True)."
     if not all(issubclass(kind, date | np.datetime64) for kind in kinds):
-        raise ValueError(
-            f"The {label} mixes dates with text or numbers. Write each as a date, and convert it "
-            "with pandas.to_datetime."
-        )
+        raise ValueError(f"The {label} mixes dates with text or numbers. {advice}")
     cells = (day.astype("M8[us]").item() if isinstance(day, np.datetime64) else day for day in days)
     times = [t if isinstance(t, datetime) else datetime.combine(t, time()) for t in cells]
     if len({moment.utcoffset() is None for moment in times}) > 1:
-        raise ValueError(
-            f"The {label} mixes times that have a time zone with dates or times that have none. "
-            "Convert it with pandas.to_datetime(column, utc=True)."
-        )
+        raise ValueError(f"The {label} mixes times with a time zone and without. {advice}")
     return np.array([(moment - times[0]).total_seconds() for moment in times])
 
 

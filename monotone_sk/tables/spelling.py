@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from contextlib import suppress
 from numbers import Number
 from typing import Any
 
-import numpy as np
-
 from .._typing import Array
-from ..exceptions import BoundWarning
-from .numbering import number
+from ..exceptions import BoundWarning, ValidityWarning
 from .wording import show
 
 _PLAIN_TEXT = re.compile(r"[!-+\-/-~]*")
@@ -23,49 +21,40 @@ _MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)[ T]00(:00)*(\.0+)?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([, ']\d{3})+")
 
 
-def _is_plain(distinct: Array) -> bool:
-    """A quick test that the labels are all text that cannot be one label written twice."""
-    if distinct.dtype.kind not in "OU":
-        return False
-    names = distinct.tolist()
-    return set(map(type, names)) == {str} and bool(_PLAIN_TEXT.fullmatch("".join(names)))
-
-
 def check_spelling(distinct: Array, name: str) -> None:
     """Refuse labels that differ only invisibly, or as "7" does from 7."""
-    if distinct.dtype.kind not in "OU" or _is_plain(distinct):
+    labels = distinct.tolist() if distinct.dtype.kind in "OU" else []
+    if set(map(type, labels)) <= {str} and _PLAIN_TEXT.fullmatch("".join(labels)):
         return
-    labels = distinct.tolist()
-    found = number(np.fromiter(_spellings(labels), dtype=object), name)
-    if len(found.names) < len(labels):
-        one, other = distinct[found.codes == np.argmax(found.sizes > 1)][:2]
+    if pair := _twins(labels, _spellings(labels)):
         raise ValueError(
-            f"{name} has both {show(one)} and {show(other)}, which look like one label but would "
-            f"count as two: they {_difference(one, other, labels)}"
+            f"{name} has both {show(pair[0])} and {show(pair[1])}, which look like one label but "
+            f"would count as two: they {_difference(*pair)}"
         )
 
 
 def retyping_warnings(distinct: Array, name: str) -> tuple[BoundWarning, ...]:
     """A warning if two words differ only in case, a final point or the width of their letters."""
-    words = distinct.tolist() if distinct.dtype.kind in "OU" else []
-    if set(map(type, words)) != {str}:
+    labels = distinct.tolist() if distinct.dtype.kind in "OU" else []
+    # Single letters, and generated ids in mixed case, do differ by case alone.
+    texts = (label for label in labels if isinstance(label, str) and len(label) > 2)
+    words = [text for text in texts if text.islower() or text.isupper() or text.istitle()]
+    keys = [unicodedata.normalize("NFKC", word).casefold().removesuffix(".") for word in words]
+    if not (pair := _twins(words, keys)):
         return ()
-    text = "\n".join(words) + "\n"
-    folded = unicodedata.normalize("NFKC", text).casefold().replace(".\n", "\n")
-    keys = [] if folded == text else folded.split("\n")[:-1]
-    first: dict[str, str] = {}
-    for key, word in (
-        zip(keys, words, strict=True) if len(set(keys)) < len(keys) == len(words) else ()
-    ):
-        # Single letters, and generated ids in mixed case, do differ by case alone.
-        typed = len(key) > 2 and (word.islower() or word.isupper() or word.istitle())
-        if typed and first.setdefault(key, word) != word:
-            message = (
-                f"{name} has both {first[key]!r} and {word!r}, which were read as two labels. If "
-                "they are one, the bound may be wrong: write them alike. If not, rename one."
-            )
-            return (BoundWarning(message),)
-    return ()
+    message = (
+        f"{name} has both {pair[0]!r} and {pair[1]!r}, which were read as two labels. If they are "
+        "one, the bound may be too large: write them alike. If not, rename one."
+    )
+    return (ValidityWarning(message),)
+
+
+def _twins(labels: list[Any], keys: list[Any]) -> list[Any]:
+    """Two labels that have one key, if any do."""
+    if len(set(keys)) == len(keys):
+        return []
+    [(shared, _)] = Counter(keys).most_common(1)
+    return [label for label, key in zip(labels, keys, strict=True) if key == shared][:2]
 
 
 def near_miss(unmatched: Array, among: Array) -> str | None:
@@ -76,9 +65,8 @@ def near_miss(unmatched: Array, among: Array) -> str | None:
     spellings = _spellings(strays + known)
     meant = dict(zip(spellings[len(strays) :], known, strict=True))
     for label, spelling in zip(strays, spellings, strict=False):
-        if spelling in meant:
-            difference = _difference(label, meant[spelling], unmatched.tolist() + known)
-            return f"{show(label)} and {show(meant[spelling])} {difference}"
+        if (other := meant.get(spelling)) is not None:
+            return f"{show(label)} and {show(other)} {_difference(label, other)}"
     return None
 
 
@@ -112,33 +100,16 @@ def _spelling(label: Any, beside_numbers: bool) -> Any:
     return text
 
 
-def _difference(one: Any, other: Any, labels: list[Any]) -> str:
-    """How two spellings differ, and the cure."""
-    if _MIDNIGHT.fullmatch(str(one)) or _MIDNIGHT.fullmatch(str(other)):
-        return "are one date, with and without a time. Convert all with pandas.to_datetime."
-    if isinstance(one, str) and isinstance(other, str):
-        if one.strip() == other.strip():
-            return "differ only by stray spaces. Remove them with .str.strip()."
-        if unicodedata.normalize("NFC", one) == unicodedata.normalize("NFC", other):
-            return "differ in how an accent is stored. Make them alike with .str.normalize('NFC')."
-        if one.split() == other.split():
-            return "differ in their spaces. Make them alike with .str.split().str.join(' ')."
-    elif isinstance(one, str) or isinstance(other, str):
-        kind = "a number" if isinstance(one, Number) or isinstance(other, Number) else "not"
-        advice = (
-            "Give all labels one type, with .astype(int) or .astype(str), or in a networkx graph "
-            "with nx.relabel_nodes(G, int)."
+def _difference(one: Any, other: Any) -> str:
+    """How two spellings differ, and the usual cures."""
+    if isinstance(one, Number) or isinstance(other, Number):
+        return (
+            "differ in type: one is text and one is a number. Give all labels one type, with "
+            ".astype(int) or .astype(str), or in networkx with nx.relabel_nodes(G, int). A file "
+            "may have to be read with thousands=',' or skipinitialspace=True."
         )
-        text = one if isinstance(one, str) else other
-        if grouped := _THOUSANDS.fullmatch(text.strip()):
-            advice = f"Read the file with thousands={grouped[1][0]!r}."
-        elif text.startswith(" "):
-            advice = "Read the file with skipinitialspace=True."
-        words = (s for s in labels if isinstance(s, str) and isinstance(_spelling(s, True), str))
-        if kind != "not" and (word := next(words, None)) is not None:
-            advice = (
-                f"A cell such as {word!r} makes pandas read its whole column as text: correct it, "
-                "or make all labels text with .astype(str)."
-            )
-        return f"differ in type: one is text and one is {kind}. {advice}"
-    return "are written differently. Write them alike, or rename one if they really differ."
+    return (
+        "are written differently. Remove stray spaces with .str.strip(). If they differ in their "
+        "spaces otherwise, or in how an accent is stored, use .str.normalize('NFKC'); if they are "
+        "one date, pandas.to_datetime. Rename one if they really differ."
+    )

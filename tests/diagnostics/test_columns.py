@@ -1,10 +1,10 @@
-"""Codes for "missing" among amounts."""
+"""Codes for "missing" among amounts, and mistyped labels of clusters."""
 
 import numpy as np
 import pytest
 
-from monotone_sk import MartingaleBound
-from monotone_sk.diagnostics.columns import code_warnings
+from monotone_sk import MartingaleBound, TTestBound, ValidityWarning
+from monotone_sk.diagnostics.columns import code_warnings, label_warnings
 from monotone_sk.inputs.experiment import read_experiment
 
 from ..inputs.trial import about
@@ -39,7 +39,7 @@ def test_values_that_repeat_far_above_the_rest(amounts, codes):
 def test_a_code_under_a_lone_outlier_or_of_one_digit():
     assert warned(np.r_[1e9, [32741] * 5, AMOUNTS["counts"][6:]])
     assert "Y is 8, 9 in 4" in warned(np.r_[8, 8, 9, 9, AMOUNTS["0/1"][4:]])
-    assert "Y is 999 in 1" in warned(np.r_[999, np.arange(N - 1) % 100])
+    assert "Y is 999 in 2" in warned(np.r_[999, 999, np.arange(N - 2) % 100])
 
 
 @pytest.mark.parametrize(("codes", "top"), [([32741], 12_000), ([101], 40), ([98, 99], 40)])
@@ -75,3 +75,19 @@ def test_neighbouring_codes_need_not_each_repeat(codes):
     counts = np.arange(N - len(codes)) % 12
     assert f"in {len(codes)} row" in warned(np.r_[codes, counts])
     assert not warned(np.r_[codes[0] * (1 + np.arange(len(codes))), counts])
+
+
+@pytest.mark.parametrize("sizes", [[3] * 20, [4] * 8, [6] * 200, range(5, 45), [30, 200, 90, 55]])
+def test_a_mistyped_label_makes_a_cluster_of_one(sizes):
+    cluster = np.repeat(np.arange(len(sizes)), sizes)
+    labels, data = np.char.add("village ", cluster.astype(str)), (cluster % 2, cluster % 3)
+    assert not about(TTestBound().fit(*data, clusters=labels), "one unit only")
+    labels[0] = "vilage 0"
+    with pytest.warns(ValidityWarning, match="'vilage 0' for one unit only"):
+        TTestBound().fit(*data, clusters=labels)
+
+
+@pytest.mark.parametrize("sizes", [[1] * 20, [1, 2, 3, 4, 5, 6] * 9, [1] + [2] * 50, [1, 4] * 20])
+def test_clusters_that_are_really_small_are_quiet(sizes):
+    cluster = np.repeat(np.arange(len(sizes)), sizes)
+    assert not label_warnings(read_experiment(cluster % 2, cluster % 2, clusters=cluster))

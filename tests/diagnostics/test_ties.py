@@ -1,4 +1,4 @@
-"""The warnings that ties follow the arms, and that d_max reaches most of the experiment."""
+"""The warning that ties follow the arms."""
 
 from dataclasses import replace
 from itertools import combinations, product
@@ -176,24 +176,6 @@ def test_the_check_never_makes_a_fit_too_large():
     treated = randomize(np.random.default_rng(0), N, 300)
     bound = SpilloverBound(max_memory_gb=2e-5).fit(treated, UNIT % 200 == 0, GRAPHS["triples"])
     assert bound.warnings_ == []
-
-
-@pytest.mark.parametrize("kind", [SpilloverBound, ExposureBound])
-def test_degrees_taken_for_kilometres(kind):
-    rng = np.random.default_rng(0)
-    places = pd.DataFrame({"x": 34 + rng.random(100) / 5, "y": rng.random(100) / 5})
-    data = randomize(rng, 100, 10), rng.random(100) < 0.2
-    with pytest.warns(BoundWarning, match="d_max=2 reaches most.*100%.*lon and lat"):
-        kind(d_max=2).fit(*data, places)
-    named = places.rename(columns={"x": "lon", "y": "lat"})
-    assert not about(kind(d_max=2).fit(*data, named), "reaches")
-
-
-def test_a_hub_or_a_tiny_experiment_does_not_reach_most():
-    treated = randomize(np.random.default_rng(0), N, 300)
-    assert not SpilloverBound().fit(treated, UNIT < 3, GRAPHS["star"]).warnings_
-    assert not SpilloverBound().fit(treated, UNIT < 1, GRAPHS["star"]).warnings_
-    assert not SpilloverBound().fit(treated[:12], UNIT[:12] < 3, nx.complete_graph(12)).warnings_
 
 
 @pytest.mark.parametrize(("n_homes", "size"), [(40, 2), (100, 3), (150, 4), (200, 10), (30_000, 3)])

@@ -11,6 +11,7 @@ import pytest
 from sklearn.model_selection import GridSearchCV
 
 from monotone_sk import (
+    AutoBound,
     AverageEffectBound,
     BoundSearch,
     BoundWarning,
@@ -116,9 +117,10 @@ def test_a_real_99():
 
 @pytest.mark.parametrize("kind", [HypergeometricBound, MartingaleBound])
 def test_counts_for_a_binary_bound(kind):
-    with advised(r"PermutationBound.*MartingaleBound\(clip=\).*TTestBound"):
+    with advised("use AutoBound.*clip=.*max_outcome="):
         kind().fit(X, VISITS)
     truth = 3 * X.sum()
+    assert truth / 2 < AutoBound().fit(X, VISITS).lower_bound_ < truth
     assert truth / 2 < MartingaleBound(clip=6).fit(X, VISITS).lower_bound_ < truth
     assert truth / 2 < MartingaleBound().fit(X, VISITS, max_outcome=10).lower_bound_ < truth
     assert truth / 2 < t_test(X, VISITS) < truth
@@ -238,8 +240,8 @@ def test_probabilities_passed_as_labels():
     advice = "probabilities=.*MartingaleBound"
     with advised(advice, never="clusters="):
         exact(treated, bought, strata=chance)
-    with pytest.warns(BoundWarning, match=advice):
-        exact(treated, bought, strata=chance.round(4))
+    with pytest.warns(BoundWarning, match="one arm only"):
+        assert exact(treated, bought, strata=chance.round(4)) == 0
     with pytest.warns(BoundWarning, match=advice):
         assert exact(treated, bought, clusters=chance) > 100
     # There is no effect: those who buy were likelier to be treated.
@@ -319,14 +321,12 @@ def test_a_graph_that_a_pipeline_put_out_of_step():
 def test_other_codes_among_amounts(codes):
     coded = VISITS.mask(LOST, pd.Series(np.resize(codes, len(VISITS)), VISITS.index))
     assert about(TTestBound().fit(X, coded), "like a code")
-    assert about(TTestBound().fit(X, VISITS.mask(UNIT == 0, max(codes))), "like a code")
-    assert not about(TTestBound().fit(X, VISITS.mask(UNIT == 0, max(codes) - 5)), "like a code")
 
 
 @pytest.mark.parametrize("row", [0, 2000])
-def test_a_code_beside_a_large_amount_is_no_code_wherever_the_amount_stands(row):
+def test_a_code_above_a_tail_is_no_code_wherever_the_tail_stands(row):
     treated, visits = np.arange(3000) % 2, np.random.default_rng(0).poisson(3, 3000)
-    visits[2500] = 99
+    visits[2500:2503] = 99
     assert about(TTestBound().fit(treated, visits), "like a code")
-    visits[row] = 60
+    visits[row : row + 4] = 15, 30, 45, 60
     assert not about(TTestBound().fit(treated, visits), "like a code")

@@ -144,8 +144,8 @@ def test_too_many_columns_are_refused_before_they_are_made():
     [
         ({"later": NOISE + X}, "differ far more.*'later'"),
         ({"took": np.where(X & (NOISE > 0), "yes", "no")}, "differ far more.*'took'"),
-        ({"sum": 9 * AGE + X + NOISE / 20}, "nearly give away"),
-        ({"high": Y > 32}, "'high' change only where Y"),
+        ({"sum": 9 * AGE + X + NOISE / 20}, "differ far more.*'age', 'sum'"),
+        ({"high": Y > 32}, "'high' changes only where Y"),
     ],
 )
 def test_warns_of_columns_that_came_after_treatment(columns, message):

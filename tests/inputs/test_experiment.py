@@ -84,7 +84,7 @@ def test_the_total_does_not_overflow():
         (["1", "0"] * 3, "numbers stored as text"),
         (np.ones((6, 2)), r"shape \(6, 2\)"),
         ([[1], [0, 1]], "rows of different lengths"),
-        (sparse.eye(6), "sparse matrix.*graph="),
+        (sparse.eye(6), "dense array.*got dia_matrix"),
         (np.array(X) * 1j, "complex128"),
         ([1, 0], "X has 2 rows and Y has 6"),
     ],
@@ -126,7 +126,7 @@ def test_missing_values_are_counted_and_located(column, binary):
         ([1, 10**30], r"beyond 2\*\*53"),
         ([1, 1e300], r"at most 2\*\*53"),
         (pd.to_datetime(["2020-01-01", "2020-01-02"]), "datetime64"),
-        ([1, {}], "a dict"),
+        ([1, {}], "not a number: {}"),
     ],
 )
 def test_bad_amounts(outcomes, message):
@@ -134,8 +134,8 @@ def test_bad_amounts(outcomes, message):
         read_experiment([1, 0], outcomes, binary=False)
 
 
-def test_counts_are_pointed_to_the_t_test():
-    with pytest.raises(ValueError, match=r"0/1 for this bound.*3, 100.*TTestBound"):
+def test_counts_are_pointed_to_auto_bound():
+    with pytest.raises(ValueError, match=r"0/1 for this bound.*3, 100.*AutoBound"):
         read_experiment(X, COUNTS)
 
 
@@ -202,11 +202,11 @@ def test_untidy_files_that_are_clear(text):
     ("text", "message"),
     [
         ("x;y\n1;2\n;\n0;1\n", "X has 1 missing value.*at index 1.*empty rows"),
-        ("x;y\n1;2,5\n0;1\n", "commas.*'2,5'.*decimal=','"),
+        ("x;y\n1;2,5\n0;1\n", "'2,5'.*decimal=','"),
         ("x;y\n1;1,200\n0;1\n", "thousands=','"),
-        ("x;y\n1; \n0;1\n", "Y has 1 missing value"),
+        ("x;y\n1; \n0;1\n", "numbers stored as text"),
         ("x;y\n1;2\n0;1\nTotal;3\n", r"not a number: 'Total' \(at index 2\)"),
-        ("x;y\n1;2\n0;1\n1;1\n2;4\n", r"also has 2 \(at index 3\).*a total"),
+        ("x;y\n1;2\n0;1\n1;1\n2;4\n", r"0, 1, 2; it is neither at index 3.*a total"),
         ("x;y\nyes ;2\nno;1\n", "stray spaces"),
     ],
 )
