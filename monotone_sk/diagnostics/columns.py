@@ -12,7 +12,7 @@ from ..inputs.values import CODE_ADVICE
 from ..tables.wording import show_some
 
 _FAR = 3
-_MANY_LEVELS = 20
+_MANY_LEVELS = 15
 _MOST_CODES = 27
 """Stata has the most: "." and ".a" to ".z"."""
 
@@ -23,12 +23,11 @@ def code_warnings(experiment: Experiment) -> list[BoundWarning]:
     ``max_outcome`` declares them real. A ``clip`` does not, since a clipped code still counts.
     """
     outcomes = experiment.outcomes
-    if outcomes.dtype == bool or experiment.max_outcome is not None:
+    if outcomes.dtype == bool or experiment.max_outcome is not None or outcomes.max() < _FAR:
         return []
     # A sample settles most tables, and says how high a code would have to be.
-    levels = np.unique(np.r_[outcomes[:: len(outcomes) // 4096 + 1], outcomes.max()])[
-        -_MOST_CODES - 1 :
-    ]
+    sample = np.r_[outcomes[:: len(outcomes) // 4096 + 1], outcomes.max()]
+    levels = np.unique(sample)[-_MOST_CODES - 1 :]
     if len(levels) > 5 and np.all(levels[1:] <= 2 * np.where(levels > 0, levels, 1)[:-1]):
         return []
     floor = levels[0] if len(levels) > _MOST_CODES else 0
@@ -48,10 +47,10 @@ def _count_codes(levels: Array, counts: IntArray, experiment: Experiment) -> int
     """How many of the highest levels are codes. The more they are, the farther they must lie."""
     for n in range(min(_MOST_CODES, int(np.count_nonzero(levels)) - 1), 0, -1):
         codes, highest_amount = levels[-n:], levels[-n - 1]
-        far = codes[0] >= (_FAR + n - 1) * highest_amount and codes[0] >= _FAR
+        far = codes[0] >= (_FAR + n - 1) * highest_amount
         # Above a tail of many values, a spike needs less of a gap.
         spike = len(levels) > _MANY_LEVELS and counts[-n:].sum() > max(*counts[:-n][-10:], 4 * n)
-        far |= spike and codes[0] >= 2 * highest_amount and codes[-1] - codes[0] < _MOST_CODES
+        far |= spike and codes[0] >= 2 * highest_amount
         # Codes for several reasons are neighbours, such as 32741 and 32742: they count as one.
         run = n > 1 and codes[-1] - codes[0] < min(_MOST_CODES, codes[0] / 40)
         if far and (run or counts[-n:].sum() >= 2 * n) and len(levels) - n > 1:

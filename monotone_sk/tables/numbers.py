@@ -75,7 +75,7 @@ def _refuse_text(name: str, source: Any, strays: Array, marked: BoolArray) -> No
         strays, rows = strays[words], rows[words]
     distinct = list(dict(zip(map(str, strays), strays, strict=True)).values())
     advice = (
-        "Convert numbers stored as text with pandas.to_numeric, or read the file with decimal=',', "
+        "Convert numbers stored as text with .astype(float), or read the file with decimal=',', "
         "thousands=',' or na_values=. Leave out a title or a row of totals."
     )
     if name in ("X", "Y") and words.any():

@@ -105,8 +105,9 @@ def _difference(one: Any, other: Any) -> str:
     if isinstance(one, Number) or isinstance(other, Number):
         return (
             "differ in type: one is text and one is a number. Give all labels one type, with "
-            ".astype(int) or .astype(str), or in networkx with nx.relabel_nodes(G, int). A file "
-            "may have to be read with thousands=',' or skipinitialspace=True."
+            ".astype(int) or .astype(str), or in networkx with nx.relabel_nodes(G, int). One "
+            "stray word makes pandas read its whole column as text, and some files need "
+            "thousands=',' or skipinitialspace=True."
         )
     return (
         "are written differently. Remove stray spaces with .str.strip(). If they differ in their "

@@ -42,7 +42,10 @@ def test_a_code_under_a_lone_outlier_or_of_one_digit():
     assert "Y is 999 in 2" in warned(np.r_[999, 999, np.arange(N - 2) % 100])
 
 
-@pytest.mark.parametrize(("codes", "top"), [([32741], 12_000), ([101], 40), ([98, 99], 40)])
+@pytest.mark.parametrize(
+    ("codes", "top"),
+    [([32741], 12_000), ([101], 40), ([98, 99], 40), ([77, 88, 99], 16), ([777, 888, 999], 365)],
+)
 def test_a_spike_at_twice_a_long_tail(codes, top):
     Y = np.random.default_rng(0).integers(top + 1, size=N)
     assert not warned(Y)
