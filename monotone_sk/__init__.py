@@ -8,6 +8,7 @@ from .bounds.average import AverageEffectBound
 from .bounds.exposure import ExposureBound
 from .bounds.hypergeometric import HypergeometricBound
 from .bounds.indirect import IndirectEffectBound
+from .bounds.likelihood import LikelihoodBound
 from .bounds.martingale import MartingaleBound
 from .bounds.permutation import PermutationBound
 from .bounds.spillover import SpilloverBound
@@ -34,6 +35,7 @@ __all__ = [
     "ExposureBound",
     "HypergeometricBound",
     "IndirectEffectBound",
+    "LikelihoodBound",
     "MartingaleBound",
     "Network",
     "PermutationBound",

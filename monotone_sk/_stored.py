@@ -1,4 +1,4 @@
-"""Open the pickles of formats 1 and 2 (releases 0.1 and 0.2), which differ from today's.
+"""Open the pickles of formats 1 to 3 (releases 0.1 to 0.3), which differ from today's.
 
 Fields that dataclasses have gained since then have defaults, which a pickle leaves in place.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import inspect
 import sys
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -27,26 +28,23 @@ def register_old_names() -> None:
         setattr(import_module(f".{old}", __package__), name, moved)
 
 
-def completed_state(estimator_class: type, state: dict[str, Any]) -> dict[str, Any]:
+def completed_state(estimator_class: Any, state: dict[str, Any]) -> dict[str, Any]:
     """An estimator's pickled state, with the defaults of whatever it is too old to have."""
     parameters = inspect.signature(estimator_class).parameters.values()
     defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
     if "lower_bound_" in state:
-        ratio = state["_summary"].relative_bound
-        defaults |= {"n_missing_": 0, "relative_bound_": float("nan") if ratio is None else ratio}
+        state = state | {"_summary": _with_baseline(state)}
+        defaults |= estimator_class._from_summary(state["_summary"])
     renamed = {"_warnings" if name == "_cautions" else name: value for name, value in state.items()}
     return defaults | renamed
 
 
-def completed_summary(state: dict[str, Any]) -> dict[str, Any]:
-    """A summary's pickled state, with what an older one left implicit."""
-    if "estimand" in state:
-        return state
-    estimand = "average" if state["counterfactual"] == "both" else "total"
-    unaffected = state["parameters"].get("missing") == "unaffected"
-    return state | {
-        "estimand": estimand if state.get("n_reference") is None else "indirect",
-        "clustered": state["n_clusters"]
-        < state["n_units"] - unaffected * state.get("n_missing", 0),
-        "version": None,
-    }
+def _with_baseline(state: dict[str, Any]) -> Any:
+    """An average's summary, with the bound that its lift divides by."""
+    summary = state["_summary"]
+    if summary.estimand != "average" or summary.baseline_bound is not None:
+        return summary
+    halves = vars(state["best_estimator_"]) if "best_estimator_" in state else state
+    nobody = halves["control_"].summary()
+    total = None if nobody.relative_bound is None else nobody.counterfactual_bound
+    return replace(summary, baseline_bound=total)

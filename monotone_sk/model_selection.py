@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import joblib
 import numpy as np
@@ -19,6 +18,7 @@ from .bounds import (
     BaseBound,
     Result,
     bounds_of,
+    estimate_of,
     fingerprint_of,
     fit_copy,
     is_single,
@@ -30,7 +30,8 @@ from .bounds.indirect import IndirectEffectBound
 from .exceptions import BoundWarning
 from .inputs.experiment import Experiment
 from .parallel import check_parallel, run_in_order
-from .results.summary import plain
+from .results.summary import Estimand, plain
+from .results.table import without_figures
 
 _WRAPPERS = AverageEffectBound, IndirectEffectBound
 _QUESTION = {
@@ -59,12 +60,21 @@ class WholeExperiment(BaseCrossValidator):
     [(array([0, 1, 2]), array([0, 1, 2]))]
     """
 
+    # Under metadata routing too, `groups` must arrive here, to be refused.
+    __metadata_request__split: ClassVar[dict[str, bool]] = {"groups": True}
+
     def split(
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[IntArray, IntArray]]:
-        """Yield all rows of ``X`` as both sets of a split. ``y`` and ``groups`` are ignored."""
+        """Yield all rows of ``X`` as both sets. ``y`` is ignored, and ``groups`` is refused."""
+        if groups is not None:
+            raise ValueError(
+                "WholeExperiment does not take groups=, which only tells a splitter how to make "
+                "folds and never reaches the bound. If whole groups were assigned together, pass "
+                "clusters= to fit instead. If units were randomized within them, pass strata=."
+            )
         rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
-        yield rows, rows
+        return iter([(rows, rows)])
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return 1, whatever ``X``, ``y`` and ``groups`` are."""
@@ -107,7 +117,7 @@ class BoundSearch(BaseBound):
         The number of distinct tests. It depends only on the grid, and on whether there is a graph.
     candidate_alpha_ : float
         ``alpha / n_tests_``.
-    counterfactual_bound_, relative_bound_, observed_total_, n_units_, n_treated_, n_missing_
+    lift_bound_, relative_bound_, counterfactual_bound_, observed_total_, n_units_, n_treated_
         As for ``best_estimator_``.
     guarantee_ : {"exact", "approximate"}
         ``"exact"`` only if every candidate is.
@@ -164,7 +174,10 @@ class BoundSearch(BaseBound):
         wrapper = _wrapper_of(self.estimator)
         return bound if wrapper is None else wrapper(bound)
 
-    def _fit(self, experiment: Experiment) -> Result:
+    def _estimate(self, experiment: Experiment) -> float:
+        return estimate_of(vars(self)["best_estimator_"], experiment)
+
+    def _fit(self, experiment: Experiment, estimand: Estimand) -> Result:
         settings, bounds = expand(self.estimator, self.param_grid)
         first_rows: dict[Any, int] = {}
         keys = (_identify_test(bound, experiment.network is not None) for bound in bounds)
@@ -183,12 +196,14 @@ class BoundSearch(BaseBound):
         assert best is not None
 
         merged = _merge_warnings(warned, best_row, settings)
+        p_value = best.summary().p_value  # With the same Bonferroni correction as the bound.
         exact = all(summary.guarantee == "exact" for summary in summaries.values())
         summary = replace(
             best.summary(),
             estimator=f"{type(self).__name__}({best.summary().estimator})",
             alpha=alpha,
             guarantee="exact" if exact else "approximate",
+            p_value=None if p_value is None else min(p_value * len(rows), 1.0),
             search={
                 "n_candidates": len(settings),
                 "n_tests": len(rows),
@@ -223,7 +238,7 @@ def _merge_warnings(
     """The winner's warnings, then one for each other kind, with the candidates that gave it."""
 
     def kind_of(warning: BoundWarning) -> tuple[type, str]:
-        return type(warning), re.sub(r"\d[\d,.]*(e[+-]?\d+)?", "#", str(warning))
+        return type(warning), without_figures(str(warning))
 
     told = set(map(kind_of, warned[best_row]))
     others: dict[tuple[type, str], dict[int, BoundWarning]] = {}

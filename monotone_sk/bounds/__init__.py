@@ -3,7 +3,15 @@
 from ._base.cuts import geometry_of_fit
 from ._base.estimator import BaseBound, bounds_of, read_for
 from ._base.finding import Result
-from ._base.fitting import fingerprint_of, fit_copy, is_single, prepare_for, view_for, warnings_of
+from ._base.fitting import (
+    estimate_of,
+    fingerprint_of,
+    fit_copy,
+    is_single,
+    prepare_for,
+    view_for,
+    warnings_of,
+)
 from ._base.requirements import direction_of
 
 __all__ = [
@@ -11,6 +19,7 @@ __all__ = [
     "Result",
     "bounds_of",
     "direction_of",
+    "estimate_of",
     "fingerprint_of",
     "fit_copy",
     "geometry_of_fit",

@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from decimal import ROUND_FLOOR
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import effective_n_jobs
 
-from ..exceptions import ApproximationWarning, BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from ..inputs.experiment import Experiment
+from ..inputs.fingerprint import Fingerprint
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..parallel import check_parallel
 from ..parameters import check_flag, read_random_state
-from ..results.summary import plain, write_number
+from ..results.summary import Estimand, Summary, plain, write_number
+from ..solvers.likelihood import UnsupportedError
 from ..solvers.martingale.stakes import default_boldness
-from ._base.estimator import BaseBound, requirements_of
+from ._base.assumptions import assumption_of
+from ._base.estimator import BaseBound, requirements_of, results_of
 from ._base.finding import Result
-from ._base.fitting import fit_copy, fit_together
-from ._base.requirements import Requirements
-from ._base.view import covered_units
+from ._base.fitting import fit_copy
+from ._base.requirements import Requirements, direction_of
+from ._base.view import clipped, covered_units
 from .hypergeometric import HypergeometricBound
+from .likelihood import LikelihoodBound
 from .martingale import OUT_OF_CORE, MartingaleBound, solve_together
 from .permutation import PermutationBound
 
@@ -41,8 +47,8 @@ _NOT_CLIPPED = (
 class AutoBound(BaseBound):
     """Lower confidence bound on the attributable effect, from all that you have. Start here.
 
-    Without a graph it is one randomization test, adjusted for any covariates. With a graph, that
-    direct test gets half of ``alpha``, and three martingale tests for weak to strong spillover
+    Without a graph it is one test of the two arms, adjusted for any covariates. With a graph,
+    that direct test gets half of ``alpha``, and three martingale tests for weak to strong spillover
     share the rest. By the Bonferroni inequality, the largest of their bounds holds at ``alpha``.
     The tests follow from the parameters and the form of the input, never from their results.
 
@@ -55,20 +61,25 @@ class AutoBound(BaseBound):
     alpha : float, default=0.05
         The chance that the bound is wrong.
     effect : {"increase", "decrease"}, default="increase"
-        Whether treatment never lowers an outcome, or never raises one.
+        Whether to bound a rise in the outcomes or a fall. The other way is the wrong one.
     counterfactual : {"control", "treatment"}, default="control"
         Compare with nobody treated, or with everybody treated.
-    missing : {"raise", "worst", "unaffected"}, default="raise"
+    missing : {"raise", "worst", "unaffected", "monotone"}, default="raise"
         Whether to refuse missing outcomes, to allow for the worst that they could be, or to
-        assume that treatment does not affect whose are missing.
+        assume that treatment does not affect whose are missing. ``"monotone"`` gives Lee's
+        bounds, and needs ``assumption="untreated"``.
+    assumption : {"unit", "untreated"}, default="unit"
+        Whether treatment moves no unit the wrong way, or only no untreated one. The treated may
+        then respond in any way, and the bound is on the net effect, which can be negative.
     d_max : float, default=1
         How far spillover is looked for, if there is a graph. At 0 the graph is ignored.
     clip : float, optional
         In the martingale tests, outcomes above it count as ``clip``. For outcomes that are not
         0/1 they need it or ``max_outcome``. With neither, the graph is unused, with a warning.
+        Under ``assumption="untreated"``, every test and the claim are about clipped outcomes.
     max_harmed : int, default=0
-        How many units the treatment may have moved the wrong way, for 0/1 outcomes. The bound is
-        then on the net effect, and only tests with a proof are used.
+        How many units the treatment may have moved the wrong way; under ``"untreated"``, how many
+        untreated ones. The bound is then on the net effect. Amounts need ``max_outcome``.
     exact : bool, default=False
         Whether to use only tests with a proof at any sample size. They use no covariates.
     n_jobs : int, optional
@@ -86,8 +97,12 @@ class AutoBound(BaseBound):
         The lower confidence bound on the attributable effect.
     counterfactual_bound_ : int or float
         The matching bound on the counterfactual total, Σθ.
-    relative_bound_ : float
-        A lower confidence bound on the ratio of the effect to that total.
+    lift_bound_, relative_bound_ : float
+        The bound per treated unit over the mean of θ, which is a floor on the lift or the
+        efficacy; and the bound over Σθ.
+    p_value_ : float
+        The least ``alpha`` at which the direct test rejects, allowing for its share of ``alpha``.
+        NaN if that is a martingale test.
     estimators_ : list of bounds
         The fitted tests, each with its share of ``alpha``. The direct test is first.
     best_estimator_ : bound
@@ -99,7 +114,8 @@ class AutoBound(BaseBound):
 
     See Also
     --------
-    PermutationBound : The direct test, for any outcome and design.
+    LikelihoodBound : The direct test, where units may have been harmed.
+    PermutationBound : The direct test, where none was.
     HypergeometricBound : The direct test, where it is the same and exact.
     MartingaleBound : The test that uses the graph.
 
@@ -134,6 +150,7 @@ class AutoBound(BaseBound):
         effect: str = "increase",
         counterfactual: str = "control",
         missing: str = "raise",
+        assumption: str = "unit",
         d_max: float = 1,
         clip: float | None = None,
         max_harmed: int = 0,
@@ -147,6 +164,7 @@ class AutoBound(BaseBound):
         self.effect = effect
         self.counterfactual = counterfactual
         self.missing = missing
+        self.assumption = assumption
         self.d_max = d_max
         self.clip = clip
         self.max_harmed = max_harmed
@@ -162,99 +180,136 @@ class AutoBound(BaseBound):
         return replace(
             requirements_of(self._test(MartingaleBound)),
             outcomes="amounts",
-            covariates=not self._proved,
+            covariates=not self.exact,
             constraints=True,
         )
 
-    @property
-    def _proved(self) -> bool:
-        return bool(self.exact or self.max_harmed)
+    def _tests(self) -> list[Any]:
+        return vars(self)["estimators_"]
+
+    @classmethod
+    def _from_summary(cls, summary: Summary) -> dict[str, Any]:
+        p_value = np.nan if summary.p_value is None else summary.p_value
+        return super()._from_summary(summary) | {"p_value_": p_value}
 
     def _test(self, kind: type[BaseBound], **settings: Any) -> Any:
         """A bound of that class, with those of our parameters and these settings that it has."""
         settings = self.get_params() | settings
         return kind(**{name: settings[name] for name in kind().get_params().keys() & settings})
 
-    def _fit(self, experiment: Experiment, spillover_only: bool = False) -> Result:
-        """With ``spillover_only``, the tests that use the graph share all of alpha, if any run."""
-        direct, uses_graph, warned = self._plan(experiment)
-        seed, alpha = self.random_state, float(self.alpha)
+    def _fit(self, experiment: Experiment, estimand: Estimand) -> Result:
+        fingerprint = Fingerprint.of(experiment)
+        if self._clips_the_claim:
+            experiment = clipped(experiment, requirements_of(self))
+        try:
+            tests, warned = self._run(experiment, estimand, "exact=True" if self.exact else None)
+        except UnsupportedError as error:
+            # With 0/1 outcomes, max_harmed has tests that need no large sample.
+            if (
+                self.assumption != "unit"
+                or not experiment.is_binary
+                or experiment.design.constraint
+            ):
+                raise
+            tests, warned = self._run(experiment, estimand, "this design")
+            warned.append(BoundWarning(f"Tests with a proof replace LikelihoodBound. {error}"))
+        return self._best_of(tests, experiment, fingerprint, warned)
+
+    @property
+    def _clips_the_claim(self) -> bool:
+        """Harm above a clip is not seen, so all tests must then bound the same clipped effect."""
+        return self.assumption == "untreated" and self.clip is not None
+
+    def _run(
+        self, experiment: Experiment, estimand: Estimand, needs_proof: str | None
+    ) -> tuple[list[Any], list[BoundWarning]]:
+        """Fit the tests. ``needs_proof`` names what allows only those with a proof, if anything."""
+        obstacle, warned = self._obstacle_to_martingales(experiment), []
+        if needs_proof and obstacle:
+            raise ValueError(
+                f"exact=True needs a test with a proof, and there is none: {obstacle} To go on "
+                "without one, leave out exact=True."
+            )
+        has_graph = experiment.network is not None and self.d_max > 0
+        if has_graph and obstacle:
+            warned.append(BoundWarning(f"The graph is not used: {obstacle}"))
+        if needs_proof and "covariates" in experiment.given:
+            warned.append(
+                BoundWarning(
+                    f"The covariates are not used: {needs_proof} allows only tests with a proof, "
+                    "and none of them adjusts for covariates."
+                )
+            )
+
+        seed, alpha, uses_graph = self.random_state, float(self.alpha), has_graph and not obstacle
         if not isinstance(seed, Integral):
             seed = int(read_random_state(seed).integers(2**63))
         # Each test is told only of what it uses, so that none remarks on the rest.
         on_graph = replace(experiment, covariates=None, given=experiment.given - {"covariates"})
-        alone = on_graph if self._proved else experiment
+        alone = on_graph if needs_proof else experiment
         alone = replace(alone, network=None, given=alone.given - {"graph"})
-        tasks = []
-        if not (uses_graph and spillover_only):
-            alpha /= 1 + uses_graph
-            test = self._test(direct, alpha=alpha, d_max=0, random_state=seed)
-            tasks.append(delayed(lambda: [fit_copy(test, alone)])())
-        if uses_graph:
-            between = math.sqrt(LEAST_BOLDNESS * default_boldness(experiment.design))
-            martingales = [
-                self._test(MartingaleBound, alpha=alpha / 3, boldness=boldness, random_state=seed)
-                for boldness in (LEAST_BOLDNESS, between, "auto")
-            ]
-            tasks.append(delayed(fit_together)(martingales, on_graph, solve_together))
-        fits = Parallel(self.n_jobs or 1, backend="threading")(tasks)
-        return self._best_of([test for tests in fits for test in tests], experiment, warned)
-
-    def _plan(self, experiment: Experiment) -> tuple[type[BaseBound], bool, list[BoundWarning]]:
-        """The direct test, whether the graph is used, and warnings of what is not."""
-        design, caps, outcomes = experiment.design, experiment.max_outcome, experiment.outcomes
-        inside = True if experiment.subgroup is None else experiment.subgroup
-        zero_one = self.clip is None and bool(
-            np.all((outcomes == 0) | (outcomes == 1), where=inside)
-            and (caps is None or np.all(np.broadcast_to(caps, len(outcomes)) == 1, where=inside))
+        if uses_graph and estimand == "indirect":  # The direct test can show no spillover.
+            return self._martingales(on_graph, alpha, seed), warned
+        alpha /= 1 + uses_graph
+        direct = self._direct_test(
+            alone, bool(needs_proof), alpha=alpha, d_max=0, random_state=seed
         )
-        obstacle = None
-        if design.constraint is not None:
-            obstacle = (
-                "only PermutationBound can honour a constrained design. It uses no graph, allows "
-                "no harm, and rests on a search that is not proved."
-            )
-        elif not zero_one and self.clip is None and caps is None:
-            obstacle = (
-                f"Y is not 0/1, and the martingale tests need a cap on amounts. {_GIVE_A_CAP}"
-            )
-        if self.max_harmed and not zero_one:
-            raise ValueError(
-                f"max_harmed={self.max_harmed} needs 0/1 outcomes: it counts the harmed units, and "
-                "says nothing of how much each lost. Leave it out, or ask about a 0/1 outcome."
-            )
-        asked = f"max_harmed={self.max_harmed}" if self.max_harmed else "exact=True"
-        if self._proved and obstacle:
-            raise ValueError(
-                f"{asked} needs a test with a proof, and there is none: {obstacle} To go on "
-                f"without one, leave out {asked}."
-            )
+        if not uses_graph:
+            return [fit_copy(direct, alone)], warned
+        if effective_n_jobs(self.n_jobs or 1) == 1:
+            return [fit_copy(direct, alone), *self._martingales(on_graph, alpha, seed)], warned
+        with ThreadPoolExecutor(1) as pool:  # Leaving it waits, so no thread outlives an interrupt.
+            fitted = pool.submit(fit_copy, direct, alone)
+            martingales = self._martingales(on_graph, alpha, seed)
+            return [fitted.result(), *martingales], warned
 
-        warned, has_graph = [], experiment.network is not None and self.d_max > 0
-        if has_graph and obstacle:
-            warned.append(BoundWarning(f"The graph is not used: {obstacle}"))
-        if self._proved and "covariates" in experiment.given:
-            warned.append(
-                BoundWarning(
-                    f"The covariates are not used: {asked} allows only tests with a proof, and "
-                    "none of them adjusts for covariates."
-                )
-            )
+    def _obstacle_to_martingales(self, experiment: Experiment) -> str | None:
+        if experiment.design.constraint is not None:
+            return "no test that has a proof, or uses a graph, can honour a constrained design."
+        if experiment.is_binary or self.clip is not None:
+            return None
+        if self.max_harmed:
+            return f"with max_harmed={self.max_harmed}, a martingale test needs 0/1 outcomes."
+        if experiment.max_outcome is None:
+            return f"Y is not 0/1, and the martingale tests need a cap on amounts. {_GIVE_A_CAP}"
+        return None
+
+    def _direct_test(self, experiment: Experiment, proved: bool, **settings: Any) -> BaseBound:
+        design = experiment.design
         # Leaving units out of strata would part their shares, which costs this test power.
         one_share = design.stratum is None or (
             np.ptp(design.share) == 0 and covered_units(experiment) is None
         )
-        extras = design.cluster, design.probabilities, design.constraint
-        plain_test = all(extra is None for extra in extras) and (
-            self._proved or experiment.covariates is None
+        extras = design.cluster, design.probabilities, design.constraint, experiment.covariates
+        counts = experiment.is_binary and self.clip is None and one_share
+        weaker = self.assumption == "untreated"
+        # The hypergeometric test allows for harm only among all units, and pays dearly for it.
+        takes_harm = not self.max_harmed or (proved and not weaker)
+        if counts and takes_harm and all(extra is None for extra in extras):
+            assumption = "aggregate" if weaker else "unit"
+            return self._test(HypergeometricBound, assumption=assumption, **settings)
+        if proved:
+            return self._test(MartingaleBound, **settings)
+        return self._test(
+            LikelihoodBound if weaker or self.max_harmed else PermutationBound, **settings
         )
-        direct: type[BaseBound] = MartingaleBound if self._proved else PermutationBound
-        if zero_one and one_share and plain_test:
-            direct = HypergeometricBound
-        return direct, has_graph and not obstacle, warned
+
+    def _martingales(self, experiment: Experiment, alpha: float, seed: Any) -> list[Any]:
+        """Tests for weak, middling and strong spillover, which share alpha and their work."""
+        between = math.sqrt(LEAST_BOLDNESS * default_boldness(experiment.design))
+        tests = [
+            self._test(MartingaleBound, alpha=alpha / 3, boldness=boldness, random_state=seed)
+            for boldness in (LEAST_BOLDNESS, between, "auto")
+        ]
+        results = results_of(tests, experiment, partial(solve_together, tests))
+        return [test._store(result) for test, result in zip(tests, results, strict=True)]
 
     def _best_of(
-        self, tests: list[Any], experiment: Experiment, warned: list[BoundWarning]
+        self,
+        tests: list[Any],
+        experiment: Experiment,
+        fingerprint: Fingerprint,
+        warned: list[BoundWarning],
     ) -> Result:
         best = max(tests, key=lambda test: test.lower_bound_)
         first, chosen = tests[0].summary(), best.summary()
@@ -264,10 +319,20 @@ class AutoBound(BaseBound):
             warning
             for test in tests
             for warning in test._warnings
-            if test in (best, tests[-1]) or isinstance(warning, ApproximationWarning)
+            if test in (best, tests[-1]) or isinstance(warning, ValidityWarning)
         ]
+        p_value = first.p_value
+        if isinstance(tests[0], HypergeometricBound) and not self.max_harmed:
+            p_value = tests[0]._p_value(experiment)
         summary = replace(
             chosen,
+            assumption=self.assumption,
+            monotonicity=(assumption_of(self),),
+            clipped_at=float(self.clip) if self._clips_the_claim else None,  # type: ignore[arg-type]
+            graph=tests[-1].summary().graph,
+            p_value=None
+            if p_value is None
+            else min(p_value * (float(self.alpha) / tests[0].alpha), 1.0),
             estimator=type(self).__name__,
             parameters=plain(self.get_params()),
             alpha=float(self.alpha),
@@ -281,7 +346,11 @@ class AutoBound(BaseBound):
                 for test in tests
             ),
         )
-        if self.clip is not None and not isinstance(tests[-1], MartingaleBound):
+        if (
+            self.clip is not None
+            and not self._clips_the_claim
+            and not isinstance(tests[-1], MartingaleBound)
+        ):
             summary = replace(summary, remarks=(*summary.remarks, _NOT_CLIPPED))
         if len(tests) > 1:
             path = tuple(note for note in tests[-1].summary().remarks if note == OUT_OF_CORE)
@@ -289,10 +358,19 @@ class AutoBound(BaseBound):
             summary = replace(
                 summary,
                 method=f"{chosen.method}: the best of {len(tests)}, with a Bonferroni correction",
-                p_value=None,
                 remarks=tuple(dict.fromkeys(remarks)),
             )
-        fingerprint = replace(best._fingerprint, given=experiment.given)
+        if self.assumption == "unit" and summary.lower_bound < 0:
+            # LikelihoodBound lets every treated unit be harmed, but only so many units were.
+            caps = requirements_of(tests[0]).caps(experiment)
+            most = (
+                1
+                if summary.binary
+                else float((experiment.outcomes if caps is None else caps).max())
+            )
+            least = max(summary.lower_bound, -int(self.max_harmed) * most)
+            total = direction_of(self).counterfactual_total(summary.observed_total, least)
+            summary = replace(summary, lower_bound=least, counterfactual_bound=total)
         return Result(summary, fingerprint, warned, {"estimators_": tests, "best_estimator_": best})
 
 

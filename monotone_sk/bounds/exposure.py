@@ -58,8 +58,8 @@ class ExposureBound(BaseBound):
         The lower confidence bound on the attributable effect.
     counterfactual_bound_ : int
         The matching bound on the counterfactual total, Σθ.
-    relative_bound_ : float
-        A lower confidence bound on the ratio of the effect to that total.
+    lift_bound_, relative_bound_ : float
+        The bound per treated unit over the mean of θ; and the bound over Σθ.
     worst_case_ : ndarray of shape (n_units,)
         The least favourable θ found that the test accepts. A unit with no outcome has its θ under
         ``missing="worst"``, and NaN under ``"unaffected"``.

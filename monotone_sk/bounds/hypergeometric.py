@@ -12,10 +12,11 @@ from ..inputs.experiment import Experiment
 from ..inputs.fingerprint import Fingerprint
 from ..parameters import check_choice, read_count
 from ..solvers.hypergeometric.complete import MAX_UNITS
-from ..solvers.hypergeometric.stratified import largest_stratified_total
+from ..solvers.hypergeometric.stratified import total_test
 from ._base.estimator import BaseBound, requirements_of
 from ._base.finding import Finding, Result, summary_of, unequal_share_notes
 from ._base.requirements import Requirements, direction_of
+from ._base.view import imputations_of, view_of
 
 
 class HypergeometricBound(BaseBound):
@@ -31,9 +32,10 @@ class HypergeometricBound(BaseBound):
         Whether treatment never lowers an outcome, or never raises one.
     counterfactual : {"control", "treatment"}, default="control"
         Compare with nobody treated, or with everybody treated.
-    missing : {"raise", "worst", "unaffected"}, default="raise"
+    missing : {"raise", "worst", "unaffected", "monotone"}, default="raise"
         Whether to refuse missing outcomes, to allow for the worst that they could be, or to
-        assume that treatment does not affect whose are missing.
+        assume that treatment does not affect whose are missing. ``"monotone"`` gives Lee's
+        bounds, and needs ``assumption="aggregate"``.
     assumption : {"unit", "aggregate"}, default="unit"
         Whether the effect has its sign for every unit, or only for the reference arm's total.
         Under ``"aggregate"`` the bound is on the net effect, and can be negative.
@@ -47,8 +49,8 @@ class HypergeometricBound(BaseBound):
         The lower confidence bound on the attributable effect.
     counterfactual_bound_ : int
         The matching bound on the counterfactual total, Σθ.
-    relative_bound_ : float
-        A lower confidence bound on the ratio of the effect to that total.
+    lift_bound_, relative_bound_ : float
+        The bound per treated unit over the mean of θ; and the bound over Σθ.
 
     See Also
     --------
@@ -117,7 +119,8 @@ class HypergeometricBound(BaseBound):
         totals = Fingerprint(N.item(), treated[0].item(), events.item())
         if direction.mirrors_outcomes:
             events, reference = N - events, n - reference
-        finding = self._from_table(N, n, events, reference)
+        mean = control[1].item() / control[0].item()
+        finding = replace(self._from_table(N, n, events, reference), facts={"control_mean": mean})
         return self._store(Result(summary_of(self, needs, finding, totals), totals))._warn()
 
     def _requirements(self) -> Requirements:
@@ -128,26 +131,32 @@ class HypergeometricBound(BaseBound):
                 "already lets any number of units be harmed, and limits the reference arm's total "
                 'instead. Leave max_harmed at 0, or pass assumption="unit".'
             )
-        return Requirements(monotonicity=None if self.assumption == "unit" else self._aggregate())
-
-    def _aggregate(self) -> str:
-        direction = direction_of(self)
-        whose = f"{direction.reference_arm} units' total"
-        if self.missing == "unaffected":
-            whose = f"total of the {direction.reference_arm} units that have an outcome"
-        return (
-            f"The {whose} is no "
-            f"{'higher' if direction.mirrors_outcomes else 'lower'} than it would have been with "
-            f"{'everybody' if direction.swaps_arms else 'nobody'} treated. Single units may "
-            "move either way."
-        )
+        return Requirements()
 
     def _solve(self, experiment: Experiment, direction: Direction) -> Finding:
+        finding = self._from_table(*self._table(experiment, direction))
+        return replace(finding, notes=unequal_share_notes(direction.orient(experiment.design)))
+
+    def _p_value(self, experiment: Experiment) -> float:
+        """The least alpha at which the bound is positive, if ``max_harmed`` is 0."""
+        needs, direction, p_values = requirements_of(self), direction_of(self), []
+        for imputed in imputations_of(experiment, needs):
+            N, n, events, reference, _ = self._table(view_of(imputed, needs, direction), direction)
+            test = total_test(N, n, reference, events, aggregate=self.assumption == "aggregate")
+            p_values.append(test.p_value(int(events.sum())))
+        return max(p_values)
+
+    def _table(
+        self, experiment: Experiment, direction: Direction
+    ) -> tuple[IntArray, IntArray, IntArray, IntArray, int]:
+        """The arguments of `_from_table`."""
         design = direction.orient(experiment.design)
         if design.cluster is not None:
+            way = 'assumption="untreated"' if self.assumption == "aggregate" else ""
             raise ValueError(
                 "HypergeometricBound does not take clusters: when whole clusters are assigned, "
-                f"the count of outcomes is not hypergeometric. {self._for_clusters()}"
+                f"the count of outcomes is not hypergeometric. "
+                f"Use AutoBound({way}), which takes any design."
             )
         events, assigned = design.stratum_counts(experiment.outcomes)
         if direction.mirrors_outcomes:
@@ -158,15 +167,7 @@ class HypergeometricBound(BaseBound):
             missing, assigned_missing = design.stratum_counts(experiment.missing)
             events, n_filled = events - assigned_missing, int((missing - assigned_missing).sum())
         n = design.sizes - design.n_assigned
-        finding = self._from_table(design.sizes, n, events, reference, n_filled)
-        notes = unequal_share_notes(design)
-        if n_filled and self.assumption == "aggregate":
-            notes.append(
-                'Under assumption="aggregate" the claim cannot be split between the observed and '
-                "the missing units. The counterfactual total is that of all units, less whatever "
-                "the missing outcomes were."
-            )
-        return replace(finding, notes=notes)
+        return design.sizes, n, events, reference, n_filled
 
     def _from_table(
         self, N: IntArray, n: IntArray, events: IntArray, reference: IntArray, n_filled: int = 0
@@ -178,24 +179,12 @@ class HypergeometricBound(BaseBound):
         n_events = int(events.sum())
         harmed = min(int(self.max_harmed), int(N.sum()) - n_events)
         aggregate = self.assumption == "aggregate"
-        total = largest_stratified_total(
-            N, n, reference, events, float(self.alpha), aggregate=aggregate, harmed=harmed
-        )
+        test = total_test(N, n, reference, events, aggregate=aggregate, harmed=harmed)
+        total = test.upper_limit(float(self.alpha))
         # Once every zero is harmed, a missing unit with θ = 1 may have been one more.
         total += min(int(self.max_harmed) - harmed, n_filled)
         method = "the hypergeometric test" if len(N) == 1 else "the stratified hypergeometric test"
         return Finding(n_events - total, "exact", method)
-
-    def _for_clusters(self) -> str:
-        """The bounds that would take this design, and this assumption."""
-        advice = "Use MartingaleBound, which is exact under any design"
-        if self.max_harmed:
-            return f"{advice}, and takes max_harmed too."
-        if self.assumption == "aggregate":
-            return (
-                f'{advice}. It has no assumption="aggregate": allow for harm with its max_harmed.'
-            )
-        return f"{advice}, or PermutationBound, which usually proves more. Neither needs a graph."
 
 
 def _read_arm(arm: str, size: object, events: object) -> IntArray:
@@ -206,6 +195,6 @@ def _read_arm(arm: str, size: object, events: object) -> IntArray:
         raise ValueError(
             f"{arm}_events={n_events} is more than n_{arm}={n_units}. It counts the units with "
             "outcome 1. For outcomes that are counts, pass a row for each unit to the fit of "
-            "PermutationBound, or of MartingaleBound(clip=), which is exact."
+            "AutoBound."
         )
     return np.array([[n_units], [n_events]], dtype=np.int64)

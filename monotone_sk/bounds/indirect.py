@@ -10,16 +10,16 @@ import numpy as np
 from sklearn.base import clone
 
 from .._typing import BoolArray
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
+from ..results.summary import Estimand
 from ..solvers.indirect.share import largest_share
 from ._base.estimator import BaseBound, requirements_of
 from ._base.finding import Result
 from ._base.fitting import as_part, fit_copy, wrapped_by
 from ._base.requirements import direction_of
 from ._base.view import covered_units
-from .auto import AutoBound
 
 TOTAL_SHARE = 0.8
 """The part of alpha that is spent on the total effect."""
@@ -36,8 +36,9 @@ class IndirectEffectBound(BaseBound):
     Parameters
     ----------
     estimator : bound
-        Any single bound; only one that uses a graph can show spillover. Its ``alpha`` covers the
-        whole claim. Of `AutoBound`, each test that uses the graph is wrapped at a third of that,
+        Any single bound, but not under ``assumption="untreated"``. Only one that uses a graph can
+        show spillover. Its ``alpha`` covers the whole claim.
+        Of `AutoBound`, each test that uses the graph is wrapped at a third of that,
         since its direct test can show no spillover. With ``counterfactual="treatment"``, the claim
         is about what treating everybody would do for those who are already treated.
 
@@ -89,16 +90,25 @@ class IndirectEffectBound(BaseBound):
 
     def _parts(self) -> list[BaseBound]:
         bound = wrapped_by(self)
+        if bound.assumption == "untreated" or bound.missing == "monotone":
+            raise ValueError(
+                f"IndirectEffectBound cannot wrap {bound!r}. It uses the outcomes of both arms "
+                "as limits on what they would have been, which assumes that no unit was harmed. "
+                'Wrap AutoBound(assumption="unit"), with max_harmed to allow for some harm.'
+            )
         return [clone(bound).set_params(alpha=float(bound.alpha) * TOTAL_SHARE)]
 
-    def _fit(self, experiment: Experiment) -> Result:
-        total: Any = self._parts()[0]
-        if isinstance(total, AutoBound):
-            total._store(total._fit(experiment, spillover_only=True))
-            best, n_tests = total.best_estimator_, len(total.estimators_)  # type: ignore[attr-defined]
-        else:
-            total = best = fit_copy(total, experiment)
-            n_tests = 1
+    def _estimate(self, experiment: Experiment) -> float:
+        return math.nan  # The ordinary estimate compares the arms, and cannot see spillover.
+
+    def _fit(self, experiment: Experiment, estimand: Estimand) -> Result:
+        total: Any = fit_copy(self._parts()[0], experiment, "indirect")
+        best, n_tests = max(total._tests(), key=lambda test: test.lower_bound_), len(total._tests())
+        if getattr(total, "max_harmed", 0) and not experiment.is_binary:
+            raise ValueError(
+                f"max_harmed={total.max_harmed} needs 0/1 outcomes in an IndirectEffectBound, "
+                "which counts the harmed units. Leave it out, or ask about a 0/1 outcome."
+            )
         alpha, direction, whole = float(self.estimator.alpha), direction_of(total), total.summary()
         blind, covered = _why_blind(total, best, experiment), covered_units(experiment)
         reference = experiment.treated == direction.swaps_arms
@@ -191,14 +201,14 @@ def _no_graph(reason: str, lower_bound: float, direction: Direction) -> BoundWar
     return BoundWarning(
         f"{reason}, so the bound is {lower_bound:,.0f}, which is only what was assumed. Spillover "
         f"shows as a difference among the {direction.reference_arm}, between those who are near "
-        "the other arm and those who are not. Wrap AutoBound or MartingaleBound with d_max above "
+        "the other arm and those who are not. Wrap AutoBound with d_max above "
         "0, and pass fit(..., graph=)."
     )
 
 
 def _passes_the_total(direction: Direction) -> BoundWarning:
     other = "untreated" if direction.swaps_arms else "treated"
-    return BoundWarning(
+    return ValidityWarning(
         f"The bound for the {direction.reference_arm} alone is above the bound for all units: the "
         f"{other} show less of the effect than the {direction.reference_arm} do. That speaks "
         "against monotonicity, on which both bounds rest. Check effect= and the coding of X, and "

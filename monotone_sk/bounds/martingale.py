@@ -10,14 +10,14 @@ from scipy.sparse import csr_array
 
 from .._typing import FloatArray
 from ..design import Assignment
-from ..diagnostics import diagnose_ties
+from ..diagnostics import diagnose_edges
 from ..exceptions import BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..network import edge_table_of
 from ..network.edge_table import EdgeTable
-from ..parameters import check_flag, check_number, read_seed
+from ..parameters import check_choice, check_flag, check_number, read_seed
 from ..solvers.cuts.kernel import as_rows, pool_columns
 from ..solvers.martingale.criterion import build_criteria
 from ..solvers.martingale.problem import Effect, Problem
@@ -49,12 +49,16 @@ class MartingaleBound(BaseBound):
     alpha : float, default=0.05
         The chance that the bound is wrong.
     effect : {"increase", "decrease"}, default="increase"
-        Whether treatment never lowers an outcome, or never raises one.
+        Whether to bound a rise in the outcomes or a fall. The other way is the wrong one.
     counterfactual : {"control", "treatment"}, default="control"
         Compare with nobody treated, or with everybody treated.
-    missing : {"raise", "worst", "unaffected"}, default="raise"
+    missing : {"raise", "worst", "unaffected", "monotone"}, default="raise"
         Whether to refuse missing outcomes, to allow for the worst that they could be, or to
-        assume that treatment does not affect whose are missing.
+        assume that treatment does not affect whose are missing. ``"monotone"`` gives Lee's
+        bounds, and needs ``assumption="untreated"``.
+    assumption : {"unit", "untreated"}, default="unit"
+        Whether treatment moves no unit the wrong way, or only no untreated one. The treated may
+        then respond in any way, and the bound is on the net effect, which can be negative.
     d_max : float, default=1
         How far a unit's bets reach, if there is a graph. A Dask table of edges takes 1, and 0
         ignores it.
@@ -63,10 +67,11 @@ class MartingaleBound(BaseBound):
         strong spillover: it is 22 at 10,000 units of randomization, and grows slowly with them.
     clip : float, optional
         Outcomes above it count as ``clip``. Any value fixed without looking at the outcomes is
-        valid. Without it, ``max_outcome`` serves; with neither, Y must be 0/1.
+        valid. Without it, ``max_outcome`` serves; with neither, Y must be 0/1. Under
+        ``assumption="untreated"`` the claim is about the clipped outcomes alone.
     max_harmed : int, default=0
         How many units the treatment may have moved the wrong way, for unclipped 0/1 outcomes.
-        The bound is then on the net effect, and can be negative.
+        The bound is then on the net effect. Under ``"untreated"`` it counts untreated units only.
     n_orders : int or "auto", default="auto"
         How many orders of revealing are averaged. The default falls from 8 as the experiment grows.
     random_state : int, Generator, RandomState or None, default=0
@@ -83,8 +88,8 @@ class MartingaleBound(BaseBound):
         The lower confidence bound on the attributable effect; an ``int`` for 0/1 outcomes.
     counterfactual_bound_ : int or float
         The matching bound on the counterfactual total, Σθ.
-    relative_bound_ : float
-        A lower confidence bound on the ratio of the effect to that total.
+    lift_bound_, relative_bound_ : float
+        The bound per treated unit over the mean of θ; and the bound over Σθ.
     worst_case_ : ndarray of shape (n_units,)
         The least favourable θ found that the test accepts, clipped as the outcomes are.
     gap_ : int or float
@@ -126,6 +131,7 @@ class MartingaleBound(BaseBound):
         effect: str = "increase",
         counterfactual: str = "control",
         missing: str = "raise",
+        assumption: str = "unit",
         d_max: float = 1,
         boldness: float | str = "auto",
         clip: float | None = None,
@@ -139,6 +145,7 @@ class MartingaleBound(BaseBound):
         self.effect = effect
         self.counterfactual = counterfactual
         self.missing = missing
+        self.assumption = assumption
         self.d_max = d_max
         self.boldness = boldness
         self.clip = clip
@@ -149,6 +156,7 @@ class MartingaleBound(BaseBound):
         self.progress = progress
 
     def _requirements(self) -> Requirements:
+        check_choice("assumption", self.assumption, ("unit", "untreated"))
         if self.clip is not None:
             check_number("clip", self.clip, low=0, closed="neither")
             if self.max_harmed:
@@ -185,21 +193,31 @@ def solve_together(
     if inside is not None:
         caps = caps * inside  # The others' treatments still count as exposure.
     outcomes = np.minimum(experiment.outcomes, caps, dtype=float)
-    binary = zero_one and first.clip is None and bool(np.all(outcomes == outcomes.round()))
+    binary = first.clip is None and experiment.is_binary
     if first.max_harmed and not binary:
         raise ValueError(
             f"max_harmed={first.max_harmed} needs 0/1 outcomes, but these are amounts: it counts "
             "the harmed units, and says nothing of how much each lost. Leave it out, or ask about "
-            "a 0/1 outcome without max_outcome."
+            "a 0/1 outcome without max_outcome. AutoBound takes max_harmed on amounts with a cap."
         )
     if direction.mirrors_outcomes:
         outcomes = caps - outcomes
+    design, missing, raised = direction.orient(experiment.design), experiment.missing, 0.0
+    if first.assumption == "untreated":
+        # At their caps the treated satisfy θ ≤ Y too. What that adds to the effect is known.
+        treated = design.to_units(design.assigned)
+        lowest = outcomes if missing is None else outcomes * ~missing
+        raised, outcomes = (
+            float((caps - lowest).sum(where=treated)),
+            np.where(treated, caps, outcomes),
+        )
+        missing = None if missing is None or not missing[~treated].any() else missing & ~treated
     # One number must divide every unit, or the sum would no longer be Σθ.
     scale, kind = float(caps.max()) or 1.0, int if binary else float
-    problem = Problem(outcomes / scale, experiment.missing, int(first.max_harmed), binary, inside)
-    scaled = _Scaled(direction.orient(experiment.design), caps / scale, problem, zero_one)
+    problem = Problem(outcomes / scale, missing, int(first.max_harmed), binary, inside)
+    scaled = _Scaled(design, caps / scale, problem, zero_one)
     method = "the martingale test" + (", with no graph" if experiment.network is None else "")
-    notes = _notes(first.clip, experiment)
+    notes = _notes(first.clip, experiment) if first.assumption == "unit" else []
     if (table := edge_table_of(experiment.network)) is not None and first.d_max > 0:
         effects, n_orders, warned = _in_passes(bounds, experiment, scaled, table)
         method, notes = f"{method}, in two passes over a Dask table", [*notes, OUT_OF_CORE]
@@ -214,7 +232,7 @@ def solve_together(
             "n_orders_": n_orders,
         }
         return Finding(
-            scale * effect.lower_bound, "exact", method, attributes, warned, notes, binary
+            scale * effect.lower_bound - raised, "exact", method, attributes, warned, notes, binary
         )
 
     return list(map(finding, effects))
@@ -269,9 +287,9 @@ def _in_passes(
         table.refuse()
     check_arrays_fit(scaled.design, len(bounds), _n_orders(first), first.max_memory_gb)
     with running(first.progress) as runner:
-        ties = shuffle(table, runner)
+        edges = shuffle(table, runner)
         effects, n_orders = solve_in_passes(
-            ties,
+            edges,
             scaled.design,
             scaled.caps,
             scaled.problem,
@@ -281,10 +299,10 @@ def _in_passes(
             n_orders=_n_orders(first),
             seed=read_seed(first.random_state),
         )
-        if ties.busiest is None:
-            return effects, n_orders, [BoundWarning("graph has no tie between two units.")]
-        near = ties.neighbourhoods(np.array([ties.busiest]))
-        return effects, n_orders, diagnose_ties(experiment, 1, near, ties.neighbourhoods, False)
+        if edges.busiest is None:
+            return effects, n_orders, [BoundWarning("graph has no edge between two units.")]
+        near = edges.neighbourhoods(np.array([edges.busiest]))
+        return effects, n_orders, diagnose_edges(experiment, 1, near, edges.neighbourhoods, False)
 
 
 def _n_orders(bound: MartingaleBound) -> int | None:

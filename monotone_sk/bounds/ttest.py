@@ -26,7 +26,7 @@ from ..solvers.ttest.box import BoxOptimum
 from ..solvers.ttest.limit import ReferenceSample, Sampling, worst_limit
 from ..solvers.ttest.regression import Regression
 from ..tables.wording import show_some
-from ._base.counts import MIN_ARM, TOLERATED_EXCESS, USE_MARTINGALE, Box, t_warnings
+from ._base.counts import MIN_ARM, TOLERATED_EXCESS, USE_A_PROOF, Box, t_warnings
 from ._base.estimator import BaseBound
 from ._base.finding import Finding
 from ._base.requirements import Requirements
@@ -76,8 +76,8 @@ class TTestBound(BaseBound):
         The lower confidence bound on the attributable effect.
     counterfactual_bound_ : float
         The matching bound on the counterfactual total, Σθ.
-    relative_bound_ : float
-        A lower confidence bound on the ratio of the effect to that total.
+    lift_bound_, relative_bound_ : float
+        The bound per treated unit over the mean of θ; and the bound over Σθ.
     mean_bound_ : float
         The bound on the mean of θ over the units with an outcome, before it is clipped at their
         observed mean.
@@ -255,7 +255,7 @@ def _check_reference(experiment: Experiment, direction: Direction) -> None:
         where = f"these strata have only one: {show_some(design.stratum_labels[lone])}"
     raise ValueError(
         f"TTestBound needs two {direction.reference_arm} {_things(design)} in a stratum for "
-        f"a variance, but {where}. PermutationBound takes such a design. {USE_MARTINGALE} For 0/1 "
+        f"a variance, but {where}. PermutationBound takes such a design. {USE_A_PROOF} For 0/1 "
         "outcomes with no clusters, HypergeometricBound has a proof too."
     )
 
@@ -268,7 +268,7 @@ def _thinned_strata(sampling: Sampling, direction: Direction) -> list[BoundWarni
     if not sampling.compared.any():
         raise ValueError(
             f"Every stratum that can be compared has {few}, and TTestBound needs two to estimate "
-            f"a variance. PermutationBound takes such a design. {USE_MARTINGALE}"
+            f"a variance. PermutationBound takes such a design. {USE_A_PROOF}"
         )
     if len(lone) == 0:
         return []

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array, BoolArray, IntArray
 from ..design import Assignment
-from ..diagnostics.ties import group_warnings
+from ..diagnostics import group_warnings
 from ..exceptions import ApproximationWarning, BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
@@ -16,7 +16,7 @@ from ..network.grouping import group_by_closeness
 from ..parameters import check_number
 from ..solvers.ttest.accuracy import MIN_CELL, cell_means, shape_of, worst_of
 from ..solvers.ttest.limit import Sampling, two_stage_limit, worst_two_stage_limit
-from ._base.counts import MIN_ARM, USE_MARTINGALE, Box, t_warnings
+from ._base.counts import MIN_ARM, Box, t_warnings
 from ._base.estimator import BaseBound
 from ._base.finding import Finding
 from ._base.requirements import Requirements
@@ -62,8 +62,8 @@ class TwoStageBound(BaseBound):
         The lower confidence bound on the attributable effect.
     counterfactual_bound_ : float
         The matching bound on the counterfactual total, Σθ.
-    relative_bound_ : float
-        A lower confidence bound on the ratio of the effect to that total.
+    lift_bound_, relative_bound_ : float
+        The bound per treated unit over the mean of θ; and the bound over Σθ.
     groups_ : ndarray of shape (n_groups, group_size)
         The rows in each group.
     selected_ : ndarray of shape (n_units,), dtype=bool
@@ -142,8 +142,7 @@ class TwoStageBound(BaseBound):
             declared = "strata" if design.cluster is None else "clusters"
             raise ValueError(
                 f"TwoStageBound does not take {declared}: its variance holds only under complete "
-                "randomization of units. PermutationBound takes any design, and MartingaleBound "
-                f"uses the graph too. {USE_MARTINGALE}"
+                "randomization of units. AutoBound takes any design, and uses the graph too."
             )
         check_number("group_size", self.group_size, low=2, high=experiment.n_units, integer=True)
         if self._is_thinned(experiment) and network is not None and network.metric == "groups":
@@ -176,8 +175,7 @@ class TwoStageBound(BaseBound):
             raise ValueError(
                 f"Only {qualifies.sum()} of {len(groups)} groups hold min_count={self.min_count} "
                 f"{direction.reference_arm} units, and the variance between groups needs two. "
-                "Lower min_count, change group_size, or use PermutationBound or "
-                "MartingaleBound(clip=...)."
+                "Lower min_count, change group_size, or use AutoBound."
             )
         sample = groups[in_reference & qualifies[:, None]]
         selected = np.zeros(experiment.n_units, dtype=bool)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._typing import FloatArray, IntArray
 from ..design import Assignment
-from ..exceptions import BoundWarning, TooLargeError
+from ..exceptions import TooLargeError
 from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
 from ..tables.cells import as_series
 from ..tables.columns import read_array
@@ -65,7 +65,7 @@ def totals_of(column: Column, design: Assignment) -> FloatArray:
 
 def read_covariates(
     covariates: Any, design: Assignment, n_units: int, max_memory_gb: float = DEFAULT_MAX_MEMORY_GB
-) -> tuple[Covariates, list[BoundWarning]]:
+) -> Covariates:
     """Check each column by itself, and leave out those that the strata already account for."""
     names, given = _split(covariates, n_units)
     stratum = design.to_units(design.to_clusters(np.arange(design.n_strata)))
@@ -80,7 +80,7 @@ def read_covariates(
         elif column.n_levels > 1:
             absorbed.append(column)
     _check_size(columns, design, max_memory_gb)
-    return Covariates(tuple(columns), tuple(names), tuple(absorbed)), []
+    return Covariates(tuple(columns), tuple(names), tuple(absorbed))
 
 
 def _split(covariates: Any, n_units: int) -> tuple[list[Any], list[Any]]:

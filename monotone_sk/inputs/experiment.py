@@ -11,6 +11,7 @@ import numpy as np
 from .._typing import Array, BoolArray, FloatArray, IntArray
 from ..design import Assignment
 from ..exceptions import BoundWarning
+from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..network import Network, restricted
 from ..tables.columns import check_same_index, index_of, lazy_column_warnings
 from ..tables.numbering import Labels
@@ -55,7 +56,7 @@ class Experiment:
     all_outcomes: Array | None = None
     """Y as it came, unchecked outside the subgroup, if there is one. For diagnostics alone."""
     missing_policy: str = "raise"
-    """What the bounds do about missing outcomes: "raise", "worst" or "unaffected"."""
+    """What the bounds do about missing outcomes: the value of their ``missing``."""
     index: Any = None
     """The pandas index of the rows, if any column had one."""
     strata: Labels | None = None
@@ -84,6 +85,15 @@ class Experiment:
         if self.missing is None:
             return self.subgroup
         return ~self.missing if self.subgroup is None else self.subgroup & ~self.missing
+
+    @cached_property
+    def is_binary(self) -> bool:
+        """Whether the claim's outcomes are taken to be 0/1: they all are, and no cap says else."""
+        outcomes, caps = self.outcomes, self.max_outcome
+        inside = True if self.subgroup is None else self.subgroup
+        if caps is not None and not np.all(np.broadcast_to(caps == 1, len(outcomes)), where=inside):
+            return False
+        return outcomes.dtype == bool or bool(np.all((outcomes == 0) | (outcomes == 1)))
 
     @cached_property
     def observed_total(self) -> float:
@@ -142,6 +152,7 @@ def read_experiment(
     needs_graph: bool = False,
     needs_max_outcome: bool = False,
     missing: str = "raise",
+    max_memory_gb: float = DEFAULT_MAX_MEMORY_GB,
 ) -> Experiment:
     """Check the arguments of ``fit``, or raise a ValueError that names what is wrong.
 
@@ -178,7 +189,7 @@ def read_experiment(
             "max_outcome is required for this effect and counterfactual: the outcomes that were "
             "not observed may be above Y, so they need a cap. Pass fit(..., max_outcome=) with "
             "the most that an outcome could be, as one number or one per unit. "
-            "PermutationBound needs no cap."
+            "AutoBound needs no cap."
         )
     index = index_of(Y) if index_of(X) is None else index_of(X)
     warnings = lazy_column_warnings(**columns)
@@ -192,8 +203,7 @@ def read_experiment(
     if network is not None:
         warnings += [*network.cautions, *position_warnings(network, X, Y, ids)]
     if covariates is not None:
-        covariates, ambiguous = read_covariates(covariates, assignment, n_units)
-        warnings += ambiguous
+        covariates = read_covariates(covariates, assignment, n_units, max_memory_gb)
     experiment = Experiment(
         treated,
         outcomes,

@@ -72,7 +72,7 @@ def label_curve(ax: Any, xlabel: str, effect_label: str, legend: str = "best") -
 
 def quantity(summary: Summary) -> str:
     """What ``lower_bound_`` measures, for an axis."""
-    net = "net " * bool(summary.parameters.get("max_harmed"))
+    net = "net " * summary.is_net
     if summary.estimand != "indirect":
         return net + _change(summary)
     arm = "untreated" if summary.counterfactual == "control" else "treated"

@@ -16,7 +16,7 @@ from ..bounds.average import AverageEffectBound
 from ..bounds.exposure import ExposureBound
 from ..bounds.indirect import IndirectEffectBound
 from ..bounds.spillover import SpilloverBound
-from ..exceptions import BoundWarning
+from ..exceptions import BoundWarning, ValidityWarning
 from ..inputs.experiment import Experiment
 from ..model_selection import BoundSearch
 from ..refits import with_parameters
@@ -96,6 +96,6 @@ def warn_of_dropped(names: set[str], stacklevel: int) -> None:
             f"The estimator was fitted with {'= and '.join(sorted(names))}=, but the plot was made "
             "without. It shows another analysis, whose bounds may be too large. Give "
             "from_estimator the same arguments as fit.",
-            BoundWarning,
+            ValidityWarning,
             stacklevel=stacklevel,
         )

@@ -94,11 +94,11 @@ class SensitivityDisplay:
 
         Parameters
         ----------
-        estimator : AutoBound, HypergeometricBound, MartingaleBound, or a wrapper or search of them
+        estimator : a bound that has ``max_harmed``, or a wrapper or search of one
             Fitted or not; it is left unchanged, and its own ``max_harmed`` does not apply. A
             search is run again each time.
         X, Y, graph
-            As for ``fit``. Y must be 0/1.
+            As for ``fit``. Amounts need ``max_outcome``.
         max_harmed : array-like of int, optional
             The numbers to draw. By default, about a dozen from 0 to past ``breakdown_``, which
             is searched for in either case.
@@ -129,7 +129,7 @@ class SensitivityDisplay:
 
             n_units = fits[0][0].n_units
             if not fits[0][0].binary:
-                bound_at(1)  # This refuses amounts, before a number that the user never chose.
+                bound_at(1)  # This may refuse amounts, before a number that the user never chose.
             breakdown = find_breakdown(bound_at, n_units)
         drawn = drawn or _numbers_around(breakdown)
         # One fit must allow harm, to word the axis.
@@ -225,7 +225,7 @@ def _check_takes_harm(estimator: Any) -> None:
         if "max_harmed" not in bound.get_params():
             raise ValueError(
                 f"SensitivityDisplay varies max_harmed, which {type(bound).__name__} does not "
-                "have. Use AutoBound, MartingaleBound or HypergeometricBound, on 0/1 outcomes."
+                "have. Use AutoBound."
             )
     try:
         bounds_of(with_parameters(estimator, max_harmed=1))

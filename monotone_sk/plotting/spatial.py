@@ -114,7 +114,7 @@ class SpatialExperimentDisplay:
         places, n_missing = experiment.network, experiment.n_missing
         if locations is not None:
             try:
-                places = read_graph(locations, X, Y, experiment.n_units)
+                places = read_graph(locations, X, Y, experiment.n_units, experiment.ids)
             except ValueError as error:
                 raise ValueError(f"locations is read as a graph would be, and: {error}") from None
         geographic = places.metric == "haversine"

@@ -12,14 +12,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .. import __version__
-from .._stored import completed_summary
+Estimand = Literal["total", "average", "indirect"]
 
 _WIDTH = 88
 _SIGNIFICANT_DIGITS = 4
 _EXACT = Context(prec=400)
+_CANNOT_BE_SPLIT = (
+    'Under assumption="aggregate" the claim cannot be split between the observed and '
+    "the missing units. The counterfactual total is that of all units, less whatever "
+    "the missing outcomes were."
+)
 _UNREMARKABLE = (
     ("missing", "raise"),
+    ("assumption", "unit"),
     ("max_harmed", 0),
     ("adjust_for_size", False),
     ("boldness", "auto"),
@@ -48,12 +53,21 @@ class Summary:
         Which part of an approximate claim is exact, if any is.
     alpha, effect, counterfactual
         The question. ``counterfactual`` is ``"both"`` for an average effect.
+    assumption : {"unit", "untreated", "aggregate"}
+        Of whom the sign of the effect is assumed: every unit, each unit of the reference arm, or
+        that arm's total.
+    clipped_at : float or None
+        The most that an outcome counts for, if the claim and the totals are of clipped outcomes.
     binary : bool
         Whether the outcomes are taken to be 0/1.
     lower_bound, counterfactual_bound, observed_total
         The fitted attributes of the same names. Only a total has a ``counterfactual_bound``.
+    baseline_bound : float or None
+        For an average effect, the bound on the total with nobody treated.
+    control_mean : float or None
+        The mean outcome of the untreated, among the covered units that have one.
     p_value, estimate : float or None
-        The test of no effect on anybody, and the ordinary point estimate, if the bound has them.
+        The one-sided test of no effect, and the ordinary point estimate, if the bound has them.
     n_units, n_treated, n_clusters, n_strata, n_one_arm_strata : int
         The design. Without clusters, ``n_clusters`` counts the units that the test assigns.
     clustered, coin_flips, constrained : bool
@@ -64,6 +78,10 @@ class Summary:
         The units with no outcome, within any subgroup. The totals are those of the others.
     n_covered_treated : int or None
         The treated among the ``n_covered`` units, if those are not all.
+    n_missing_treated : int or None
+        The treated among the ``n_missing``, if there are any.
+    graph : str or None
+        The graph as it was read, if the bound used one.
     n_reference : int or None
         For an indirect effect, the size of the arm that the claim is about.
     monotonicity, warnings, remarks : tuple of str
@@ -107,7 +125,7 @@ class Summary:
     coin_flips: bool = False
     remarks: tuple[str, ...] = ()
     n_reference: int | None = None
-    estimand: Literal["total", "average", "indirect"] = "total"
+    estimand: Estimand = "total"
     clustered: bool = False
     constrained: bool = False
     n_subgroup: int | None = None
@@ -116,7 +134,13 @@ class Summary:
     estimate: float | None = None
     guarantee_detail: str | None = None
     tests: tuple[dict[str, Any], ...] = ()
-    version: str | None = __version__
+    version: str | None = None
+    assumption: str = "unit"
+    clipped_at: float | None = None
+    baseline_bound: float | None = None
+    control_mean: float | None = None
+    n_missing_treated: int | None = None
+    graph: str | None = None
 
     @property
     def claim(self) -> str:
@@ -127,6 +151,29 @@ class Summary:
     def n_covered(self) -> int:
         """How many units, of both arms, the claim is about."""
         return (self.n_subgroup or self.n_units) - self._n_left_out
+
+    @property
+    def is_net(self) -> bool:
+        """Whether units may have been harmed, so that the bound is net and can be negative."""
+        return self.assumption != "unit" or bool(self.parameters.get("max_harmed"))
+
+    @property
+    def lift_bound(self) -> float | None:
+        """A floor on the effect per treated unit, over the mean outcome with nobody treated.
+
+        Both are of the covered units that have an outcome. For an average effect, it is the change
+        from treating everybody over the total with nobody treated.
+        """
+        if self.estimand == "average":
+            total = self.baseline_bound or 0
+            return self.lower_bound * self.n_covered / total if total > 0 else None
+        n_treated, n_known = self._n_covered_treated, self.n_covered
+        if self.n_missing > self._n_left_out:
+            lost, n_known = self.n_missing_treated, n_known - self.n_missing
+            n_treated = None if lost is None or n_treated is None else n_treated - lost
+        if self.relative_bound is None or self.counterfactual != "control" or not n_treated:
+            return None
+        return self.relative_bound * n_known / n_treated
 
     @property
     def relative_bound(self) -> float | None:
@@ -141,9 +188,10 @@ class Summary:
 
         Against everybody treated, it is over those that would be treated in addition.
         """
-        n = self.n_treated if self.n_covered == self.n_units else self.n_covered_treated
-        if n is None or self.estimand == "average":
+        if (n := self._n_covered_treated) is None or self.estimand == "average":
             return None
+        if self._follows_lee and self.lower_bound < 0:
+            return None  # The claim covers fewer units, and a loss for each may be larger.
         n = n if self.counterfactual == "control" else self.n_covered - n
         return self.lower_bound / n if n else None
 
@@ -174,6 +222,10 @@ class Summary:
             "Outcomes are taken to be 0/1 under every assignment. For shares that only happen to "
             "be 0 or 1, use AutoBound(clip=1, exact=True) or MartingaleBound(clip=1)."
         )
+        clipped = (
+            "The claim and the totals are of the clipped outcomes alone. Harm above the clip is "
+            "not seen, so the whole effect may be smaller."
+        )
         chances = "Each probability is the chance of treatment, not of the arm that was received."
         subgroup = (
             "The subgroup was fixed before treatment. What is assumed above of outcomes and their "
@@ -183,6 +235,7 @@ class Summary:
             f"Treatment was assigned at random, by {self.design}.",
             *[chances] * self.coin_flips,
             *self.monotonicity,
+            *[clipped] * (self.clipped_at is not None),
             *[zero_one] * self.binary,
             *[subgroup] * (self.n_subgroup is not None),
             *self._on_missing(),
@@ -193,6 +246,8 @@ class Summary:
     def notes(self) -> tuple[str, ...]:
         """How to read the bound."""
         rest = ("Spillover may take any form; no model of it is assumed.", *self.remarks)
+        if self._pools:
+            rest = tuple(dict.fromkeys([*rest, _CANNOT_BE_SPLIT]))
         if self.lower_bound > 0:
             return ("The true effect may be much larger than its lower bound.", *rest)
         bound = "A bound of 0" if self.lower_bound == 0 else "A bound of 0 or less"
@@ -209,6 +264,7 @@ class Summary:
             "n_covered",
             "share",
             "relative_bound",
+            "lift_bound",
             "per_treated",
             "design",
             "assumptions",
@@ -242,7 +298,24 @@ class Summary:
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(completed_summary(state))
+        """Releases before 0.4 left some facts implicit. Other new fields keep their defaults."""
+        parameters = state["parameters"]
+        estimand = "average" if state["counterfactual"] == "both" else "total"
+        n_left_out = state.get("n_missing", 0) * (parameters.get("missing") == "unaffected")
+        implicit = {
+            "estimand": estimand if state.get("n_reference") is None else "indirect",
+            "clustered": state["n_clusters"] < state["n_units"] - n_left_out,
+            "assumption": parameters.get("assumption", "unit"),
+        }
+        vars(self).update(implicit | state)
+
+    @property
+    def _n_covered_treated(self) -> int | None:
+        return self.n_treated if self.n_covered == self.n_units else self.n_covered_treated
+
+    @property
+    def _follows_lee(self) -> bool:
+        return bool(self.n_missing) and self.parameters.get("missing") == "monotone"
 
     @property
     def _n_left_out(self) -> int:
@@ -251,8 +324,7 @@ class Summary:
     @property
     def _pools(self) -> bool:
         """Whether the claim cannot be split between the observed and the missing units."""
-        aggregate = self.parameters.get("assumption") == "aggregate"
-        return aggregate and self.n_missing > self._n_left_out
+        return self.assumption == "aggregate" and self.n_missing > self._n_left_out
 
     def _on_missing(self) -> tuple[str, ...]:
         if not self.n_missing:
@@ -263,7 +335,17 @@ class Summary:
                 f"{missing}, and the same would be missing under any assignment. The claim covers "
                 f"only the other {self.n_covered:,} units.",
             )
-        if self._pools:
+        if self._follows_lee:
+            moved, other = ("a treated", "an untreated")[
+                :: 1 if self.counterfactual == "control" else -1
+            ]
+            return (
+                f"{missing}. Treatment can only make {moved} unit more likely to be observed, or "
+                "only less, in one direction for all, and others' treatment does not change "
+                f"whether {other} unit is (Lee's bounds). The claim covers only the units that "
+                "would be observed either way.",
+            )
+        if self.assumption != "unit":
             return (f"{missing}, and nothing is assumed about why. The claim covers them too.",)
         average = f", but the average is over all {self.n_covered:,} units"
         return (
@@ -276,15 +358,17 @@ class Summary:
         amount, limit = write_number(self.lower_bound, ROUND_FLOOR), "at least"
         if self.lower_bound < 0:
             rises, amount, limit = not rises, amount.lstrip("-"), "at most"
-        change = "raise" if rises else "lower"
+        change, outcome = "raise" if rises else "lower", "outcome"
+        if self.clipped_at is not None:
+            outcome += f", with each unit's clipped at {self.clipped_at:g},"
         if self.estimand == "average":
             return (
-                f"treating everybody rather than nobody would {change} the outcome by {limit} "
+                f"treating everybody rather than nobody would {change} the {outcome} by {limit} "
                 f"{amount} per unit, on average"
             )
         everybody = self.counterfactual == "treatment"
         if not self.binary or self.lower_bound < 0:
-            total = "the number of outcomes" if self.binary else "the total outcome"
+            total = "the number of outcomes" if self.binary else f"the total {outcome}"
             if everybody:
                 return f"treating everybody would {change} {total} by {limit} {amount}"
             return f"the treatment {'raised' if rises else 'lowered'} {total} by {limit} {amount}"
@@ -292,7 +376,7 @@ class Summary:
         of_observed = f"{amount} of the {self.observed_total:,} observed outcomes"
         if self.estimand == "indirect":
             of_observed = outcomes  # The observed total is that of both arms.
-        if self.parameters.get("max_harmed"):
+        if self.is_net:
             verbs = ("add", "prevent") if everybody else ("caused", "prevented")
             done, undone = verbs if rises else verbs[::-1]
             more = f"{amount} more outcome{'s' * (self.lower_bound != 1)}"
@@ -309,14 +393,26 @@ class Summary:
         """The units that the claim is about, unless it is about all."""
         which = " of the subgroup" * (self.n_subgroup is not None)
         which += " whose outcome is known" * bool(self._n_left_out)
+        if self._follows_lee:
+            return f", among the units{which} that would be observed either way"
         if self.estimand != "indirect":
             return which and f", among the {self.n_covered:,} units{which}"
         arm = "untreated" if self.counterfactual == "control" else "already treated"
         return f", among the {self.n_reference:,} {arm} unit{'s' * (self.n_reference != 1)}{which}"
 
     def _in_proportion(self) -> dict[str, str]:
-        """The same claim, relative to the counterfactual total and to the number treated."""
+        """The same claim as a lift, as a share of the total, and for each treated unit."""
         facts, nobody, rises = {}, self.counterfactual == "control", self.effect == "increase"
+        which = " of the subgroup" * (self.n_subgroup is not None)
+        which += " with an outcome" * bool(self.n_missing)
+        among = which and f", among the units{which}"
+        if (lift := self.lift_bound) is not None and (lift > 0 or self.is_net):
+            label = "Lift" if rises else "Efficacy" if self.binary else "Reduction"
+            # Twelve digits, so that a ratio of exactly a half is not rounded down to 49.9%.
+            percent = write_number(f"{100 * lift:.12g}", ROUND_FLOOR, digits=3, decimals=1)
+            facts[label] = f"at least {percent}% of the mean outcome with nobody treated{among}"
+            if self.estimand == "total":
+                facts[label] += "; any spillover is credited to the treated"
         if self.lower_bound > 0 and self.relative_bound is not None:
             ratio = _EXACT.divide(
                 Decimal(self.lower_bound), Decimal(self.counterfactual_bound or 1)
@@ -326,11 +422,9 @@ class Summary:
             text = (
                 f"the total is {percent} {side} that with {'no' if nobody else 'every'}body treated"
             )
-            if nobody and not rises and self.binary and not self.parameters.get("max_harmed"):
+            if nobody and not rises and self.binary and not self.is_net:
                 text = f"{percent} of the outcomes with nobody treated were prevented"
-            which = " of the subgroup" * (self.n_subgroup is not None)
-            which += " with an outcome" * bool(self.n_missing)
-            facts["Relative effect"] = text + (which and f", among the units{which}")
+            facts["Over both arms"] = text + among
         if self.lower_bound > 0 and self.per_treated is not None:
             label = "Per treated unit" if nobody else "Per unit added"
             facts[label] = f"at least {write_number(self.per_treated, ROUND_FLOOR, digits=3)}"
@@ -347,7 +441,8 @@ class Summary:
             facts["Point estimate"] = write_number(self.estimate, ROUND_HALF_EVEN, decimals=1)
         if self.p_value is not None:
             p_value = Context(prec=2, rounding=ROUND_CEILING).create_decimal(str(self.p_value))
-            facts["p-value"] = f"{float(p_value):g}, for no effect on anybody"
+            null = "a net effect of zero or less" if self.is_net else "no effect on anybody"
+            facts["p-value"] = f"{float(p_value):g}, one-sided, for {null}"
         facts["Observed total"] = write_number(self.observed_total, ROUND_HALF_EVEN)
         if self.counterfactual_bound is not None:
             if nobody == (self.effect == "increase"):
@@ -362,6 +457,8 @@ class Summary:
         if self.n_missing:
             facts["Units"] += f"; {self.n_missing:,} with no outcome"
         facts["Design"] = self.design
+        if self.graph is not None:
+            facts["Graph"] = self.graph
         facts["Method"] = self.method
         facts["Settings"] = _settings(self.parameters)
         if self.search:

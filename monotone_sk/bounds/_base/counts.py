@@ -16,9 +16,9 @@ from ...solvers.ttest.accuracy import Shape, cell_means
 MIN_ARM = 10
 MIN_EFFECTIVE = 4
 TOLERATED_EXCESS = 1.3
-USE_MARTINGALE = (
-    "For a bound with a proof, use MartingaleBound(clip=...), with a clip chosen without looking "
-    "at the outcomes; 0/1 outcomes need none."
+USE_A_PROOF = (
+    "For a bound with a proof, use AutoBound(exact=True, clip=...), with a clip chosen without "
+    "looking at the outcomes; 0/1 outcomes need none."
 )
 
 
@@ -112,6 +112,6 @@ def t_warnings(shape: Shape, alpha: float, reasons: list[str]) -> list[BoundWarn
         ApproximationWarning(
             f"The t approximation is doubtful: {'; '.join(reasons)}. The bound may be wrong more "
             f"often than alpha={alpha:g}. Use PermutationBound, which takes the same data and "
-            f"needs no t approximation. {USE_MARTINGALE}"
+            f"needs no t approximation. {USE_A_PROOF}"
         )
     ]

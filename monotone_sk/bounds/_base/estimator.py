@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -17,11 +18,12 @@ from ...diagnostics import diagnose
 from ...exceptions import BoundWarning
 from ...inputs.direction import Direction
 from ...inputs.experiment import Experiment, read_experiment
+from ...memory import DEFAULT_MAX_MEMORY_GB
 from ...network import edge_table_of
-from ...results.summary import Summary
-from .finding import Finding, Result, result_of
+from ...results.summary import Estimand, Summary
+from .finding import Finding, Result, estimate_on, result_of, weakest
 from .requirements import Requirements, check_shared_parameters, direction_of
-from .view import view_of
+from .view import imputations_of, view_of
 
 _Self = TypeVar("_Self", bound="BaseBound")
 
@@ -30,8 +32,13 @@ class BaseBound(BaseEstimator):
     """An estimator that is fitted on a whole experiment and yields a ``lower_bound_``.
 
     A single bound writes `_requirements` and `_solve`. An estimator that is made of others writes
-    `_parts` and `_fit`.
+    `_fit` and `_estimate`, and lists in `_parts` any that the user chose.
     """
+
+    assumption = "unit"
+    """Of whom the effect's sign is assumed. Some bounds make it a parameter."""
+
+    lower_bound_: float
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {
         "graph": True,
@@ -80,13 +87,13 @@ class BaseBound(BaseEstimator):
             Labels of the groups that were treated or left untreated as a whole.
         probabilities : float or array-like of shape (N,), optional
             Each unit's chance of treatment under Bernoulli assignment, whichever arm it got.
-            `AutoBound`, `PermutationBound` and `MartingaleBound` take it.
+            `AutoBound`, `LikelihoodBound`, `PermutationBound` and `MartingaleBound` take it.
         covariates : array-like or DataFrame of shape (N, n_columns), optional
-            Columns recorded before treatment. `AutoBound`, `PermutationBound` and `TTestBound`
-            adjust for them. The summary of any other bound says that it ignored them.
+            Columns recorded before treatment. `AutoBound`, `LikelihoodBound`, `PermutationBound`
+            and `TTestBound` adjust for them. The summary of any other says that it ignored them.
         design : Design, optional
             The randomization, in place of ``strata``, ``clusters`` and ``probabilities``. Only
-            `AutoBound` and `PermutationBound` take a constrained one.
+            `AutoBound`, `PermutationBound` and `LikelihoodBound` take a constrained one.
         subgroup : array-like of bool of shape (N,), optional
             The units that the claim is about. They must have been fixed before treatment, and
             monotonicity is assumed of them alone.
@@ -104,7 +111,7 @@ class BaseBound(BaseEstimator):
         declared = {"strata": strata, "clusters": clusters, "probabilities": probabilities}
         data = {"max_outcome": max_outcome, "covariates": covariates, "subgroup": subgroup}
         experiment = read_for(self, X, Y, graph, design=design, ids=ids, **declared, **data)
-        return self._store(self._fit(experiment))._warn()
+        return self._store(self._fit(experiment, "total"))._warn()
 
     def score(self, X: Any, Y: Any, sample_weight: None = None) -> float:
         """Return ``lower_bound_``, after checking that these look like the data it came from.
@@ -131,8 +138,8 @@ class BaseBound(BaseEstimator):
             raise ValueError(
                 f"score was given other rows than the {self.n_units_:,} that fit was given. A "
                 "bound describes the experiment it was fitted on, so folds and held-out data "
-                "mean nothing here. Pass cv=WholeExperiment() to scikit-learn's searches, or "
-                "use BoundSearch."
+                "mean nothing here. Score the rows that were fitted; in one of scikit-learn's "
+                "searches, cv=WholeExperiment() does that."
             )
         return self.lower_bound_
 
@@ -172,29 +179,34 @@ class BaseBound(BaseEstimator):
         """Check the parameters, and list the estimators inside this one."""
         return ()
 
-    def _fit(self, experiment: Experiment) -> Result:
-        needs, direction = requirements_of(self), direction_of(self)
-        view = view_of(experiment, needs, direction)
-        return result_of(self, needs, experiment, view, self._solve(view, direction))
+    def _fit(self, experiment: Experiment, estimand: Estimand) -> Result:
+        """Bound the estimator's own effect. ``estimand`` is what the caller will make of that."""
+        return results_of([self], experiment, lambda *view: [self._solve(*view)])[0]
+
+    def _tests(self) -> list[Any]:
+        """The fitted tests that share alpha, of which the largest bound is reported."""
+        return [self]
+
+    def _estimate(self, experiment: Experiment) -> float:
+        """The ordinary point estimate of what was bounded, or NaN if there is none."""
+        estimate = self._summary.estimate
+        return estimate_on(experiment, direction_of(self)) if estimate is None else estimate
+
+    @classmethod
+    def _from_summary(cls, summary: Summary) -> dict[str, Any]:
+        """The fitted attributes that repeat the summary. Old pickles gain new ones from here."""
+        names = ["lower_bound", "relative_bound", "lift_bound", "observed_total", "guarantee"]
+        names += ["n_units", "n_treated", "n_missing", "n_strata", "n_one_arm_strata", "n_clusters"]
+        names += ["counterfactual_bound"] * (summary.counterfactual_bound is not None)
+        values = {f"{name}_": getattr(summary, name) for name in names}
+        return {name: np.nan if value is None else value for name, value in values.items()}
 
     def _store(self: _Self, result: Result) -> _Self:
         self._warnings = tuple({str(each): each for each in result.warnings}.values())
         self._summary = summary = replace(result.summary, warnings=tuple(map(str, self._warnings)))
         self._fingerprint = result.fingerprint
-        self.lower_bound_ = summary.lower_bound
-        self.relative_bound_ = np.nan if summary.relative_bound is None else summary.relative_bound
-        if summary.counterfactual_bound is not None:
-            self.counterfactual_bound_ = summary.counterfactual_bound
-        self.observed_total_ = summary.observed_total
-        self.n_units_ = summary.n_units
-        self.n_treated_ = summary.n_treated
-        self.n_missing_ = summary.n_missing
-        self.n_strata_ = summary.n_strata
-        self.n_one_arm_strata_ = summary.n_one_arm_strata
-        self.n_clusters_ = summary.n_clusters
-        self.guarantee_ = summary.guarantee
         self.warnings_ = list(summary.warnings)
-        self.__dict__.update(result.attributes)
+        self.__dict__.update(self._from_summary(summary) | result.attributes)
         return self
 
     def _clear(self) -> None:
@@ -220,6 +232,21 @@ def requirements_of(bound: BaseBound) -> Requirements:
     return bound._requirements()
 
 
+def results_of(
+    bounds: Sequence[BaseBound],
+    experiment: Experiment,
+    solve: Callable[[Experiment, Direction], list[Finding]],
+) -> list[Result]:
+    """The results of bounds with the same requirements. ``solve`` gives a finding for each."""
+    needs, direction = requirements_of(bounds[0]), direction_of(bounds[0])
+    views = [view_of(each, needs, direction) for each in imputations_of(experiment, needs)]
+    by_bound = zip(*(solve(view, direction) for view in views), strict=True)
+    return [
+        result_of(bound, needs, experiment, views[0], weakest(findings, experiment, direction))
+        for bound, findings in zip(bounds, by_bound, strict=True)
+    ]
+
+
 def bounds_of(estimator: BaseBound) -> list[Any]:
     """Check every parameter, and list the single bounds that fitting the estimator fits."""
     if parts := estimator._parts():
@@ -233,6 +260,8 @@ def read_for(estimator: BaseBound, X: Any, Y: Any, graph: Any = None, **data: An
     tests = bounds_of(estimator)
     needs = list(map(requirements_of, tests))
     given = {name for name, value in (data | {"graph": graph}).items() if value is not None}
+    if tests != [estimator] and get_config()["enable_metadata_routing"]:
+        _check_requests(estimator, tests, given)
     if not any(each.covariates for each in needs):
         data["covariates"] = None
     experiment = read_experiment(
@@ -254,6 +283,7 @@ def read_for(estimator: BaseBound, X: Any, Y: Any, graph: Any = None, **data: An
             for test, each in zip(tests, needs, strict=True)
         ),
         missing=tests[0].missing,
+        max_memory_gb=min(getattr(test, "max_memory_gb", DEFAULT_MAX_MEMORY_GB) for test in tests),
     )
     table = edge_table_of(experiment.network)
     for test, each in zip(tests, needs, strict=True):
@@ -262,13 +292,25 @@ def read_for(estimator: BaseBound, X: Any, Y: Any, graph: Any = None, **data: An
         if experiment.design.constraint is not None and not each.constraints:
             raise ValueError(
                 f"{type(test).__name__} does not take a constrained design: its test allows "
-                "assignments that the design could not have drawn. Use PermutationBound or "
-                "AutoBound."
+                "assignments that the design could not have drawn. Use AutoBound."
             )
         if experiment.design.probabilities is not None and not each.probabilities:
             raise ValueError(
                 f"{type(test).__name__} does not take probabilities: its test is for a fixed "
-                "number treated. Use AutoBound, PermutationBound or MartingaleBound. If all units "
+                "number treated. Use AutoBound. If all units "
                 "had one chance, you may instead leave probabilities out."
             )
     return replace(experiment, warnings=tuple(diagnose(experiment)), given=frozenset(given))
+
+
+def _check_requests(estimator: BaseBound, tests: list[Any], given: set[str]) -> None:
+    """All the bounds inside an estimator share one reading of the data, so none can opt out."""
+    for test in tests:
+        requests = test.get_metadata_routing().fit.requests
+        if declined := sorted(name for name in given if not requests[name]):
+            name, outer = declined[0], type(estimator).__name__
+            raise ValueError(
+                f"{outer} was given {name}=, but the {type(test).__name__} inside it has "
+                f"set_fit_request({name}={requests[name]}). Leave {name} out, or make that request "
+                f"on the {outer} itself."
+            )

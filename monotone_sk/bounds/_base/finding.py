@@ -8,15 +8,19 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ... import __version__
 from ...design import Assignment
+from ...diagnostics import diagnose_direction
 from ...exceptions import BoundWarning
 from ...inputs.direction import Direction
 from ...inputs.experiment import Experiment, total_of
 from ...inputs.fingerprint import Fingerprint
 from ...results.summary import Summary, plain
-from ...tables.wording import show_some
+from ...solvers.permutation import point_estimate
+from ...tables.wording import show, show_some
+from .assumptions import assumption_of
 from .requirements import Requirements, direction_of
-from .view import covered_units, on_all_rows
+from .view import clipped, covered_units, on_all_rows
 
 _LEAST_KEPT = 0.75
 _TOP = 0.1
@@ -52,6 +56,24 @@ class Result:
     attributes: dict[str, Any] = field(default_factory=dict)
 
 
+def weakest(findings: Sequence[Finding], experiment: Experiment, direction: Direction) -> Finding:
+    """The claim that holds if any one of the `imputations_of` the experiment is the right one."""
+    finding = min(findings, key=lambda each: each.lower_bound)
+    if len(findings) == 1:
+        return finding
+    finding = replace(finding, warnings=[w for each in findings for w in each.warnings])
+    if "p_value" not in finding.facts:
+        return finding
+    p_value = max(each.facts["p_value"] for each in findings)
+    estimate = estimate_on(experiment, direction)
+    return replace(
+        finding,
+        attributes=finding.attributes | {"p_value_": p_value, "estimate_": estimate},
+        facts=finding.facts
+        | {"p_value": p_value, "estimate": None if np.isnan(estimate) else estimate},
+    )
+
+
 def result_of(
     bound: Any, needs: Requirements, experiment: Experiment, view: Experiment, finding: Finding
 ) -> Result:
@@ -59,18 +81,16 @@ def result_of(
     design, fingerprint = view.design, Fingerprint.of(experiment)
     facts: dict[str, Any] = {
         "n_clusters": design.n_clusters,
-        "n_missing": experiment.n_missing,
         "clustered": design.cluster is not None,
         "coin_flips": design.probabilities is not None,
         "constrained": design.constraint is not None,
     }
-    if (covered := covered_units(experiment)) is not None:
-        facts["n_covered_treated"] = int(np.count_nonzero(covered & experiment.treated))
-    if (subgroup := experiment.subgroup) is not None:
-        facts["n_subgroup"] = int(np.count_nonzero(subgroup))
-        facts["observed_total"] = total_of(experiment.outcomes[subgroup])
-        if experiment.missing is not None:
-            facts["n_missing"] = int(np.count_nonzero(experiment.missing & subgroup))
+    uses_graph = experiment.network is not None and needs.graph != "unused"
+    claimed = experiment
+    if bound.assumption == "untreated" and needs.clip is not None:
+        # Harm may lie above the clip, so the claim is on the clipped outcomes alone.
+        claimed, facts["clipped_at"] = clipped(experiment, needs), float(needs.clip)
+    facts |= _counts(claimed)
     warned = [*experiment.warnings, *finding.warnings]
     if design.stratum_labels is not None:
         one_arm = design.stratum_labels[~design.informative]
@@ -84,6 +104,11 @@ def result_of(
                     "and may be weaker."
                 )
             )
+    monotone = bound.assumption == "unit" and not getattr(bound, "max_harmed", 0)
+    # A positive bound with no graph has already shown which way the arms differ.
+    if monotone and (finding.lower_bound <= 0 or uses_graph):
+        warned += diagnose_direction(experiment, bound.effect)
+
     used = {"covariates": needs.covariates, "graph": needs.graph != "unused"}
     notes = [
         f"{type(bound).__name__} does not use the {name}, so this is the bound without. "
@@ -96,6 +121,22 @@ def result_of(
     return Result(summary, fingerprint, warned, on_all_rows(finding.attributes, experiment, needs))
 
 
+def _counts(experiment: Experiment) -> dict[str, Any]:
+    """The facts of a summary that count or total the units of the claim."""
+    treated, known, total = experiment.treated, experiment.known, experiment.observed_total
+    facts: dict[str, Any] = {"observed_total": total, "n_missing": experiment.n_missing}
+    if (covered := covered_units(experiment)) is not None:
+        facts["n_covered_treated"] = int(np.count_nonzero(covered & treated))
+    if experiment.subgroup is not None:
+        facts["n_subgroup"] = int(np.count_nonzero(experiment.subgroup))
+    if experiment.missing is not None:
+        facts["n_missing_treated"] = int(np.count_nonzero(experiment.missing & treated))
+    controls = ~treated if known is None else known & ~treated
+    if n_controls := int(np.count_nonzero(controls)):
+        facts["control_mean"] = total_of(experiment.outcomes * controls) / n_controls
+    return facts
+
+
 def summary_of(bound: Any, needs: Requirements, finding: Finding, totals: Fingerprint) -> Summary:
     """The summary of a finding. The design is complete randomization unless its facts differ."""
     direction, binary = direction_of(bound), finding.binary or needs.outcomes == "binary"
@@ -103,7 +144,9 @@ def summary_of(bound: Any, needs: Requirements, finding: Finding, totals: Finger
     facts = {"observed_total": totals.observed_total, "n_clusters": totals.n_units, **finding.facts}
     if binary:  # 0/1 outcomes may have come as floats.
         facts["observed_total"] = int(facts["observed_total"])
-    monotonicity = needs.monotonicity or _monotonicity(direction, getattr(bound, "max_harmed", 0))
+    # Under Lee's bounds it is not known whose outcomes make up the counterfactual total.
+    has_total = not (bound.missing == "monotone" and facts.get("n_missing"))
+    total = direction.counterfactual_total(facts["observed_total"], lower_bound)
     return Summary(
         estimator=type(bound).__name__,
         parameters=plain(bound.get_params()),
@@ -114,29 +157,40 @@ def summary_of(bound: Any, needs: Requirements, finding: Finding, totals: Finger
         counterfactual=direction.counterfactual,
         binary=binary,
         lower_bound=lower_bound,
-        counterfactual_bound=direction.counterfactual_total(facts["observed_total"], lower_bound),
+        counterfactual_bound=total if has_total else None,
         n_units=totals.n_units,
         n_treated=totals.n_treated,
-        monotonicity=(monotonicity,),
+        assumption=bound.assumption,
+        monotonicity=(assumption_of(bound),),
+        version=__version__,
         remarks=tuple(finding.notes),
         **facts,
     )
 
 
-def _monotonicity(direction: Direction, max_harmed: int) -> str:
-    side = "higher" if direction.mirrors_outcomes else "lower"
-    harm = "lowers" if direction.effect == "increase" else "raises"
-    who = "everybody" if direction.swaps_arms else "nobody"
-    if max_harmed:
-        return (
-            f"Treatment {harm} few outcomes, directly or through others: at most {max_harmed:,} "
-            f"unit{'s have' if max_harmed != 1 else ' has'} a {side} outcome than with {who} "
-            "treated. The bound is on the net effect."
-        )
-    return (
-        f"Treatment never {harm} an outcome, directly or through others: no unit's outcome "
-        f"is {side} than it would have been with {who} treated."
+def estimate_on(experiment: Experiment, direction: Direction) -> float:
+    """The ordinary regression-adjusted estimate, from the covered units that have an outcome."""
+    design, outcomes = direction.orient(experiment.design), experiment.outcomes
+    return direction.sign * point_estimate(
+        design, outcomes, experiment.covariates, experiment.known
     )
+
+
+def adjustment_notes(experiment: Experiment) -> list[str]:
+    """What a bound that needs no model of the covariates has adjusted for."""
+    notes = []
+    if (covariates := experiment.covariates) is not None:
+        # Numbers that came as text are categories, and this is where the user can see that.
+        kinds = [f"{show(c.name)} has {c.n_levels:,}" for c in covariates.columns if c.n_levels]
+        notes.append(
+            f"The bound adjusts for the covariates {show_some(covariates.names)}"
+            + f" (categories: {', '.join(kinds[:5])})" * bool(kinds)
+            + ". "
+            "Treatment must not have affected them. They need not fit any model."
+        )
+    if experiment.design.balance is not None:
+        notes.append("The bound adjusts for the columns that the design balanced.")
+    return notes
 
 
 def unequal_share_notes(oriented: Assignment) -> list[str]:
@@ -159,6 +213,6 @@ def unequal_share_notes(oriented: Assignment) -> list[str]:
         return []
     return [
         "The strata have very unequal treated shares, which can cost this bound half of its size "
-        "or more. It is still valid. PermutationBound and MartingaleBound weight each stratum by "
-        "its share, and are likely to prove more on such a design."
+        "or more. It is still valid. AutoBound weights each stratum by "
+        "its share, and is likely to prove more on such a design."
     ]

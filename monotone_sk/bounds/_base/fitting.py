@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -10,13 +10,11 @@ import numpy as np
 from sklearn.base import clone
 
 from ...exceptions import BoundWarning
-from ...inputs.direction import Direction
 from ...inputs.experiment import Experiment
 from ...inputs.fingerprint import Fingerprint
 from ...network import edge_table_of
-from ...results.summary import Summary
+from ...results.summary import Estimand, Summary
 from .estimator import BaseBound, bounds_of, requirements_of
-from .finding import Finding, result_of
 from .requirements import direction_of
 from .view import kept_units, view_of
 
@@ -46,24 +44,15 @@ def wrapped_by(wrapper: Any) -> Any:
     return wrapper.estimator
 
 
-def fit_copy(estimator: _Bound, experiment: Experiment) -> _Bound:
+def fit_copy(estimator: _Bound, experiment: Experiment, estimand: Estimand = "total") -> _Bound:
     """Fit a clone on what `read_for` gave. Its warnings are stored, and not emitted."""
     fitted = clone(estimator)
-    return fitted._store(fitted._fit(experiment))
+    return fitted._store(fitted._fit(experiment, estimand))
 
 
-def fit_together(
-    bounds: Sequence[_Bound],
-    experiment: Experiment,
-    solve: Callable[[Sequence[_Bound], Experiment, Direction], list[Finding]],
-) -> list[_Bound]:
-    """`fit_copy` for bounds with the same requirements, whose solver shares its work."""
-    needs, direction = requirements_of(bounds[0]), direction_of(bounds[0])
-    view = view_of(experiment, needs, direction)
-    return [
-        clone(bound)._store(result_of(bound, needs, experiment, view, finding))
-        for bound, finding in zip(bounds, solve(bounds, view, direction), strict=True)
-    ]
+def estimate_of(fitted: BaseBound, experiment: Experiment) -> float:
+    """The ordinary point estimate of what was bounded, or NaN if there is none."""
+    return fitted._estimate(experiment)
 
 
 def warnings_of(fitted: BaseBound) -> tuple[BoundWarning, ...]:

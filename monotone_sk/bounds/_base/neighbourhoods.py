@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import IntArray
-from ...diagnostics import diagnose_ties
+from ...diagnostics import diagnose_edges
 from ...exceptions import BoundWarning
 from ...inputs.experiment import Experiment
 from ...network import Neighbourhoods, prepared_once
@@ -25,4 +25,4 @@ def neighbourhoods_of(
     network = prepared_once(experiment.network)
     find = partial(network.neighbourhoods, bound.d_max, max_memory_gb=bound.max_memory_gb)
     near = find(units)
-    return near, diagnose_ties(experiment, bound.d_max, near, find, units is None)
+    return near, diagnose_edges(experiment, bound.d_max, near, find, units is None)

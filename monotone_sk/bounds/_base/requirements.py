@@ -18,7 +18,7 @@ _SHARED: dict[str, Callable[..., None]] = {
     "alpha": lambda _, alpha: check_alpha(alpha),
     "effect": partial(check_choice, options=EFFECTS),
     "counterfactual": partial(check_choice, options=COUNTERFACTUALS),
-    "missing": partial(check_choice, options=("raise", "worst", "unaffected")),
+    "missing": partial(check_choice, options=("raise", "worst", "unaffected", "monotone")),
     "d_max": partial(check_number, low=0),
     "max_harmed": partial(check_number, low=0, integer=True),
     "exact_cuts": check_flag,
@@ -47,8 +47,6 @@ class Requirements:
     keeps: tuple[Literal["others", "missing"], ...] = ()
     """The units outside the claim that stay in the design, marked by ``experiment.subgroup``: the
     others of a subgroup, and the missing under ``"unaffected"``. The rest are left out."""
-    monotonicity: str | None = None
-    """What is assumed, if not that every unit's effect has one sign."""
     check: Callable[[Experiment, Direction], None] | None = None
     """Refuses an experiment as it was run, before any unit is left out."""
 
@@ -59,8 +57,7 @@ class Requirements:
             return np.asarray(np.minimum(float(self.clip), np.inf if caps is None else caps))
         if caps is not None or self.outcomes == "amounts":
             return caps
-        Y = experiment.outcomes
-        return np.ones(()) if self.outcomes != "any" or np.all((Y == 0) | (Y == 1)) else None
+        return np.ones(()) if self.outcomes != "any" or experiment.is_binary else None
 
 
 def check_shared_parameters(bound: Any) -> None:
@@ -68,6 +65,12 @@ def check_shared_parameters(bound: Any) -> None:
     for name, check in _SHARED.items():
         if hasattr(bound, name):
             check(name, getattr(bound, name))
+    if bound.missing == "monotone" and bound.assumption == "unit":
+        raise ValueError(
+            'missing="monotone" imputes the missing outcomes, after which treatment may move a '
+            "treated unit either way, so it cannot rest on the monotonicity of every unit. Use "
+            'AutoBound(assumption="untreated", missing="monotone"), or LikelihoodBound.'
+        )
 
 
 def direction_of(bound: Any) -> Direction:

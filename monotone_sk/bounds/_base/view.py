@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._typing import BoolArray
+from ..._typing import BoolArray, FloatArray
 from ...inputs.direction import Direction
 from ...inputs.experiment import Experiment
 from .requirements import Requirements
@@ -45,17 +45,42 @@ def view_of(experiment: Experiment, needs: Requirements, direction: Direction) -
         experiment = _restricted(experiment, covered, kept_units(experiment, needs))
     if experiment.missing is None:
         return experiment
-    if (caps := needs.caps(experiment)) is None:
-        raise ValueError(
-            'missing="worst" needs a cap on amounts, since a missing outcome could be as large as '
-            "any. Pass fit(..., max_outcome=), which is 1 for 0/1 outcomes, or use "
-            "AutoBound(clip=, exact=True) or MartingaleBound(clip=)."
-        )
+    caps = _caps_of_missing(experiment, needs)
     if direction.mirrors_outcomes:
         return experiment
     if experiment.outcomes.dtype == bool:
         return replace(experiment, outcomes=experiment.outcomes | experiment.missing)
     return replace(experiment, outcomes=np.where(experiment.missing, caps, experiment.outcomes))
+
+
+def imputations_of(experiment: Experiment, needs: Requirements) -> list[Experiment]:
+    """For Lee's bounds, the experiment with every missing outcome at its floor, and at its cap.
+
+    Imputed at the cap, the units that treatment brings into view add no positive effect. Imputed
+    at the floor, those that it drives out add none. So the smaller of the two bounds holds.
+    """
+    if experiment.missing is None or experiment.missing_policy != "monotone":
+        return [experiment]
+    caps = _caps_of_missing(experiment, needs)
+    filled = np.where(experiment.missing, caps, experiment.outcomes)
+    return [replace(experiment, outcomes=Y, missing=None) for Y in (experiment.outcomes, filled)]
+
+
+def clipped(experiment: Experiment, needs: Requirements) -> Experiment:
+    """The experiment whose outcomes count for no more than the clip."""
+    caps = needs.caps(experiment)
+    assert caps is not None
+    return replace(experiment, outcomes=np.minimum(experiment.outcomes, caps), max_outcome=caps)
+
+
+def _caps_of_missing(experiment: Experiment, needs: Requirements) -> FloatArray:
+    if (caps := needs.caps(experiment)) is None:
+        raise ValueError(
+            f'missing="{experiment.missing_policy}" needs a cap on amounts, since a missing '
+            "outcome could be as large as any. Pass fit(..., max_outcome=), which is 1 for 0/1 "
+            "outcomes, or use AutoBound(clip=, exact=True)."
+        )
+    return caps
 
 
 def _restricted(experiment: Experiment, covered: BoolArray, kept: BoolArray | None) -> Experiment:

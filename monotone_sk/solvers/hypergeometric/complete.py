@@ -37,19 +37,20 @@ def exceeds(
     return exact is None or exact() > Fraction(str(alpha))
 
 
-def largest_total(N: int, n: int, c: int, most: int, alpha: float) -> int:
-    """The largest accepted K, up to ``most``."""
+def accepts_total(N: int, n: int, c: int, K: int, alpha: float) -> bool:
+    """Whether P(C ≤ c) > α."""
+    margin = min(n, N - n, K, N - K)
+    exact = partial(_exact_cdf, c, N, K, n) if margin <= MAX_EXACT_TERMS else None
     # SciPy's relative error is about 2e-16·N.
-    tolerance = 1e-9 + 1e-14 * N
+    return exceeds(lower_tail(N, n, c, K), alpha, 1e-9 + 1e-14 * N, exact)
 
-    def accepts(K: int) -> bool:
-        margin = min(n, N - n, K, N - K)
-        exact = partial(_exact_cdf, c, N, K, n) if margin <= MAX_EXACT_TERMS else None
-        # SciPy takes seconds over a small sample from a huge population.
-        p_value = exact() if exact and 1000 * margin**3 < N else hypergeom.cdf(c, N, K, n)
-        return exceeds(float(p_value), alpha, tolerance, exact)
 
-    return largest_accepted(accepts, c, most)
+def lower_tail(N: int, n: int, c: int, K: int) -> float:
+    """P(C ≤ c), which for the observed total is the p-value of Fisher's exact test."""
+    margin = min(n, N - n, K, N - K)
+    # SciPy takes seconds over a small sample from a huge population.
+    slow = margin <= MAX_EXACT_TERMS and 1000 * margin**3 < N
+    return float(_exact_cdf(c, N, K, n) if slow else hypergeom.cdf(c, N, K, n))
 
 
 def _exact_cdf(c: int, N: int, K: int, n: int) -> Fraction:

@@ -8,8 +8,11 @@ only if an upper bound on that probability, over every way to split K, is at mos
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from math import comb
+from functools import partial
+from math import comb, exp
 
 import numpy as np
 from scipy.special import ndtr
@@ -17,22 +20,55 @@ from scipy.stats import binom
 
 from ..._typing import FloatArray, IntArray
 from ...bentkus import bentkus_threshold
-from .complete import MAX_EXACT_TERMS, exceeds, largest_accepted, largest_total
+from .complete import MAX_EXACT_TERMS, accepts_total, exceeds, largest_accepted, lower_tail
 
 _TOLERANCE = 1e-8
 
 
-def largest_stratified_total(
+@dataclass(frozen=True)
+class TotalTest:
+    """A test of Σθ. It accepts ``least``, and a rejection holds for all totals above it."""
+
+    least: int
+    most: int
+    accepts: Callable[[int, float], bool]
+    """Of a total and an α."""
+    tail: Callable[[int], float] | None = None
+    """The p-value of a total, where it has a closed form."""
+    outside: int = 0
+    """The part of Σθ that the test cannot see, which the other fields leave out."""
+
+    def upper_limit(self, alpha: float) -> int:
+        """An upper confidence bound on Σθ."""
+        accepts = self.accepts
+        return self.outside + largest_accepted(lambda K: accepts(K, alpha), self.least, self.most)
+
+    def p_value(self, total: int) -> float:
+        """The least α at which the upper limit is below ``total``; 1 if none under ½ will do."""
+        K = total - self.outside
+        if self.least >= K:
+            return 1.0
+        if self.tail is not None:
+            return max(self.tail(K), np.finfo(float).tiny)
+
+        # Bisect on a grid whose steps are a millionth of α, from ½ down to about 1e-100.
+        def level(step: int) -> float:
+            return 0.5 * exp(-step / 1e6)
+
+        step = largest_accepted(lambda step: not self.accepts(K, level(step)), 0, 230 * 10**6)
+        return level(step) if step else 1.0
+
+
+def total_test(
     N: IntArray,
     n: IntArray,
     reference: IntArray,
     events: IntArray,
-    alpha: float,
     *,
     aggregate: bool,
     harmed: int = 0,
-) -> int:
-    """An upper confidence bound on Σθ.
+) -> TotalTest:
+    """The test for a table of counts.
 
     Each stratum has ``events`` ones in Y, ``reference`` of them in its reference sample. Under
     θ ≤ Y, raising θ to Y on the reference sample only raises the p-value, so K_s runs from
@@ -49,28 +85,31 @@ def largest_stratified_total(
         # other stratum, until those are full.
         outside = int(N[n == 0].sum()) + max(c - n_reference, 0)
         N, n, c = N[both], n[both], min(c, n_reference)
-        return outside + _largest_split(N, n, np.zeros_like(N), N, c, alpha)
+        return replace(_split_test(N, n, np.zeros_like(N), N, c), outside=outside)
     if harmed >= int((n - reference).sum(where=both)):
-        return min(int(events.sum()) + harmed, int(N.sum()))  # The p-value is 1.
+        most = min(int(events.sum()) + harmed, int(N.sum()))
+        return TotalTest(most, most, lambda K, alpha: True)  # The p-value is 1.
     outside = 0
     if not both.all():
         outside = int(events[~both].sum())
         N, n, reference, events = N[both], n[both], reference[both], events[both]
-    return outside + _largest_split(N, n, reference, events, int(reference.sum()), alpha, harmed)
+    test = _split_test(N, n, reference, events, int(reference.sum()), harmed)
+    return replace(test, outside=outside)
 
 
-def _largest_split(
-    N: IntArray, n: IntArray, low: IntArray, high: IntArray, c: int, alpha: float, harmed: int = 0
-) -> int:
+def _split_test(
+    N: IntArray, n: IntArray, low: IntArray, high: IntArray, c: int, harmed: int = 0
+) -> TotalTest:
     most, c = int(high.sum()) + harmed, c + harmed
     if len(N) == 1:
-        return largest_total(int(N[0]), int(n[0]), c, most, alpha)
+        table = int(N[0]), int(n[0]), c
+        return TotalTest(c, most, partial(accepts_total, *table), partial(lower_tail, *table))
     if N.max() == 2:
         # Here `low` is 0 or 1. A harmed unit can split a pair that has no outcome.
         n_splittable = min(int(np.count_nonzero(high)) + harmed, len(N))
-        return largest_accepted(lambda K: _pairs_accept(K, n_splittable, c, alpha), c, most)
+        return TotalTest(c, most, lambda K, alpha: _pairs_accept(K, n_splittable, c, alpha))
     splits = _Splits(N, n, low, high, harmed)
-    return largest_accepted(lambda K: splits.accept(K, c, alpha), c, most)
+    return TotalTest(c, most, lambda K, alpha: splits.accept(K, c, alpha))
 
 
 def _pairs_accept(K: int, n_splittable: int, c: int, alpha: float) -> bool:

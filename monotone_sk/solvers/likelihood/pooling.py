@@ -1,0 +1,33 @@
+"""Decide which strata share an intercept."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import BoolArray, IntArray
+from ...design import Assignment
+
+_FEWEST_CONTROLS = 2
+"""One control fits its intercept exactly, and so shows no variance."""
+_DEVIATIONS = 2.5
+
+
+def pool_strata(design: Assignment, present: BoolArray) -> tuple[IntArray, BoolArray]:
+    """The intercept that each stratum uses, and whether the stratum is too small for its own.
+
+    ``present`` marks the clusters that take part. The choice follows from the design, and almost
+    never from the draw: strata that were pooled for having drawn few controls would be compared
+    with strata that drew many, and the bound would be biased.
+    """
+    sizes, share = design.sizes, design.share
+    n_present, n_assigned = design.stratum_counts(present)
+    n_controls = n_present - n_assigned
+    mean = n_present * (1 - share)
+    variance = mean * share * (sizes - n_present) / np.maximum(sizes - 1, 1)
+    fewest = np.minimum(mean - _DEVIATIONS * np.sqrt(variance), n_controls)
+    small = fewest < _FEWEST_CONTROLS - 1e-9  # A mean of exactly 2 must survive rounding.
+
+    intercept = np.where(small, -1, np.arange(len(sizes)))
+    if n_controls[small].sum() < _FEWEST_CONTROLS and not small.all():
+        intercept[small] = np.argmin(np.where(small, np.inf, n_controls))
+    return intercept, small
