@@ -54,7 +54,6 @@ def read_balance(balance: Any, n_units: int) -> FloatArray:
 
 def balanced(mechanism: AssignmentMechanism, columns: FloatArray, acceptance: float) -> Balance:
     """Fix the threshold at this quantile of the distance, over all assignments or a sample."""
-    _check_cost(mechanism, acceptance)
     # A test holds the leftovers fixed, so count the assignments that share those of one draw.
     fixed = mechanism.leftover is None
     typical = mechanism if fixed else mechanism.given(next(_sample(mechanism, 1))[0])
@@ -64,7 +63,7 @@ def balanced(mechanism: AssignmentMechanism, columns: FloatArray, acceptance: fl
             f"acceptance={acceptance:g} keeps fewer than 2 of the {n_possible:,} possible "
             "assignments, which leaves nothing to randomize. Raise it, or leave balance out."
         )
-    rule = _unlimited(mechanism, columns)
+    rule = _unlimited(mechanism, columns, acceptance)
     affordable = min(_PILOT_CELLS // mechanism.n_clusters, _MOST_PILOT_DRAWS)
     fewest, most = (math.ceil(n / acceptance) for n in _PILOT_ACCEPTED)
     n_draws, listed = max(fewest, min(most, affordable)), fixed and n_possible <= affordable
@@ -112,9 +111,7 @@ def restored(
     chance: FloatArray,
 ) -> Balance:
     """A recorded criterion, once it is seen to be met, so that sampling from it will end."""
-    _check_cost(mechanism, acceptance)
-    rule = _unlimited(mechanism, columns)
-    rule = replace(rule, threshold=threshold, acceptance=acceptance, chance=chance)
+    rule = replace(_unlimited(mechanism, columns, acceptance), threshold=threshold, chance=chance)
     n_draws = math.ceil(40 / acceptance)
     n_kept = sum(np.count_nonzero(rule.accepts(batch)) for batch in _sample(mechanism, n_draws))
     if not 3 <= n_kept <= 160:
@@ -133,22 +130,19 @@ def _sample(mechanism: AssignmentMechanism, n_draws: int) -> Iterator[BoolArray]
     return mechanism.draws(np.random.default_rng(_PILOT_SEED), n_draws)
 
 
-def _check_cost(mechanism: AssignmentMechanism, acceptance: float) -> None:
-    if (n_clusters := mechanism.n_clusters) > _MOST_CELLS * acceptance:
-        raise TooLargeError(
-            f"With {n_clusters:,} units of randomization, acceptance={acceptance:g} makes "
-            f"each assignment too slow to draw. Use at least {n_clusters / _MOST_CELLS:g}, "
-            "or leave balance out and pass the columns to fit as covariates."
-        )
-
-
-def _unlimited(mechanism: AssignmentMechanism, columns: FloatArray) -> Balance:
+def _unlimited(mechanism: AssignmentMechanism, columns: FloatArray, acceptance: float) -> Balance:
     """The Mahalanobis distance of the Horvitz-Thompson difference in means, with no threshold.
 
     Its covariance is that under ``mechanism``. Directions with no variance are left out, so columns
     may be collinear, or constant within strata. Columns are centred within strata, so it does not
     matter to the mean who gets any leftovers.
     """
+    if (n_clusters := mechanism.n_clusters) > _MOST_CELLS * acceptance:
+        raise TooLargeError(
+            f"With {n_clusters:,} units of randomization, acceptance={acceptance:g} makes "
+            f"each assignment too slow to draw. Use at least {n_clusters / _MOST_CELLS:g}, "
+            "or leave balance out and pass the columns to fit as covariates."
+        )
     chance = mechanism.chance
     spread = chance * (1 - chance)
     weight = np.divide(1, spread, out=np.zeros(len(spread)), where=spread > 0)
@@ -177,7 +171,7 @@ def _unlimited(mechanism: AssignmentMechanism, columns: FloatArray) -> Balance:
             "already make it equal in both arms. Leave balance out."
         )
     loadings = basis * np.divide(1, root, out=np.zeros(len(root)), where=root > 0)[:, np.newaxis]
-    return Balance(columns, loadings, chance @ loadings, math.inf, 1.0, chance)
+    return Balance(columns, loadings, chance @ loadings, math.inf, acceptance, chance)
 
 
 def _accepted_share(

@@ -65,6 +65,16 @@ def treating(mechanism: AssignmentMechanism, means: Array) -> AssignmentMechanis
     return replace(mechanism, n_assigned=least, leftover=leftover if leftover.any() else None)
 
 
+def with_own_chances(mechanism: AssignmentMechanism) -> AssignmentMechanism:
+    """Bernoulli assignment that leaves something to chance, and shares no array with the user."""
+    if mechanism.count_assignments() == 1:
+        raise ValueError(
+            "probabilities are all 0 or 1, so nothing is randomized. Give each unit's chance of "
+            "treatment, not the treatment itself."
+        )
+    return replace(mechanism, probabilities=mechanism.chance.copy())
+
+
 def read_n_treated(
     n_treated: Any, mechanism: AssignmentMechanism, strata: Labels | None, leftovers: str = "first"
 ) -> Array:
@@ -126,12 +136,3 @@ def apportionment_warnings(mechanism: AssignmentMechanism) -> list[BoundWarning]
             "as a dict with a number for each stratum."
         )
     return list(map(BoundWarning, messages))
-
-
-def check_chances(mechanism: AssignmentMechanism) -> None:
-    """Refuse a design whose probabilities leave nothing to chance."""
-    if mechanism.probabilities is not None and mechanism.count_assignments() == 1:
-        raise ValueError(
-            "probabilities are all 0 or 1, so nothing is randomized. Give each unit's chance of "
-            "treatment, not the treatment itself."
-        )

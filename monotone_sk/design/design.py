@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import warnings
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from importlib import import_module
 from numbers import Number
@@ -17,7 +16,7 @@ from .._typing import Array
 from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
 from ..parameters import RandomState, check_choice, check_number, read_random_state
 from ..tables.cells import is_instance
-from ..tables.columns import check_same_index, index_of
+from ..tables.columns import index_of
 from ..tables.ids import is_range, is_shuffled_range, unique_ids
 from ..tables.numbering import Labels, locate
 from ..tables.numbers import read_numbers
@@ -27,13 +26,13 @@ from .balancing import LEAST_ACCEPTANCE, balanced, read_balance
 from .building import (
     apportionment_warnings,
     build_mechanism,
-    check_chances,
     read_n_treated,
     read_n_units,
     treating,
+    with_own_chances,
 )
 from .constraints import Allocations
-from .partitions import read_labels_of
+from .partitions import check_rows, read_labels_of
 from .record import read_record, write_record
 from .roster import Roster
 
@@ -152,8 +151,6 @@ class Design:
         labels = _agreed_labels(units, n_units, labels, **columns, balance=balance)
         blocks, groups = map(_owned, read_labels_of(strata, clusters, n_units))
         mechanism = build_mechanism(n_units, blocks, groups, probabilities)
-        mechanism = replace(mechanism, probabilities=copy(mechanism.probabilities))
-        check_chances(mechanism)
         if allocations is not None:
             n_cells, advice = math.prod(getattr(allocations, "shape", ())), "List fewer of them"
             check_memory(3 * n_cells, max_memory_gb, what="The allocations", advice=advice)
@@ -162,6 +159,8 @@ class Design:
         elif n_treated is not None:
             mechanism = treating(mechanism, read_n_treated(n_treated, mechanism, blocks, leftovers))
             warned += [] if hasattr(n_treated, "items") else apportionment_warnings(mechanism)
+        else:
+            mechanism = with_own_chances(mechanism)
         if balance is not None:
             table = read_balance(balance, n_units)
             if acceptance < 1:
@@ -346,10 +345,8 @@ def _check_choices(
     try:
         check_number("acceptance", acceptance, low=LEAST_ACCEPTANCE, high=1)
     except ValueError as error:
-        raise ValueError(
-            f"{error} It is the share of assignments that are kept, and a test must draw "
-            "thousands of those."
-        ) from None
+        advice = "It is the share of assignments that are kept, and a test must draw thousands."
+        raise ValueError(f"{error} {advice}") from None
     if balance is None and acceptance != _ACCEPTANCE:
         raise ValueError(f"acceptance={acceptance!r} has no meaning without columns in balance=.")
 
@@ -367,15 +364,8 @@ def _read_units(units: Any, max_memory_gb: float) -> tuple[int, Array | None, li
 
 def _agreed_labels(units: Any, n_units: int, labels: Array | None, **columns: Any) -> Array | None:
     """The units' labels, or else the columns' own index. If there are both, they must agree."""
-    check_same_index(**columns)
+    check_rows(n_units, **columns)
     indexed = [(name, i) for name, each in columns.items() if (i := index_of(each)) is not None]
-    for name, column in columns.items():
-        has_rows = getattr(column, "shape", ()) or isinstance(column, list | tuple)
-        if has_rows and len(column) != n_units:
-            raise ValueError(
-                f"{name} has {len(column):,} rows, but the design has {n_units:,} units. Give a "
-                "row for each unit, repeating a cluster's value for its members."
-            )
     if not indexed or indexed[0][1].equals(index_of(units)):
         return labels
 

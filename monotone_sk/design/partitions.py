@@ -7,11 +7,28 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, FloatArray, IntArray
-from ..tables.columns import locate, refuse_missing
+from ..tables.columns import check_same_index, locate, refuse_missing
 from ..tables.labels import factorize
 from ..tables.numbering import Labels
 from ..tables.numbers import read_numbers
 from ..tables.wording import show, show_some
+
+
+def is_column(value: Any) -> bool:
+    """Whether a setting was given for each unit."""
+    sized = hasattr(value, "__len__") and not isinstance(value, str)
+    return sized and getattr(value, "ndim", 1) > 0
+
+
+def check_rows(n_units: int, **settings: Any) -> None:
+    """Refuse columns that do not have the same row for each unit."""
+    for name, value in settings.items():
+        if is_column(value) and len(value) != n_units:
+            raise ValueError(
+                f"{name} has {len(value):,} rows, but the experiment has {n_units:,} units. Give "
+                "one value per unit, repeating a cluster's value for its members."
+            )
+    check_same_index(**settings)
 
 
 def read_labels_of(strata: Any, clusters: Any, n_units: int) -> tuple[Labels | None, Labels | None]:

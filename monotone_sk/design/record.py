@@ -29,9 +29,8 @@ from ..tables.numbering import Labels
 from ..tables.wording import show, show_some
 from .allocations import restricted_to
 from .balancing import LEAST_ACCEPTANCE, read_balance, restored
-from .building import build_mechanism, check_chances, read_n_units, treating
+from .building import build_mechanism, read_n_units, treating, with_own_chances
 from .constraints import Allocations, Balance
-from .partitions import chance_of_each, read_probabilities
 from .roster import Roster
 
 _KEYS = (
@@ -187,7 +186,6 @@ def _read_fields(fields: dict[str, Any], max_memory_gb: float) -> Roster:
     if chances is not None:
         _list("probabilities", chances, int | float, n_units)
     mechanism = build_mechanism(n_units, strata, clusters, chances)
-    check_chances(mechanism)
     if rows is not None:
         rows = _read_digits("allocations", _list("allocations", rows, str), mechanism.n_clusters)
         mechanism = restricted_to(rows, mechanism)
@@ -197,6 +195,8 @@ def _read_fields(fields: dict[str, Any], max_memory_gb: float) -> Roster:
         if not np.all((means >= 0) & (means <= mechanism.sizes)):
             raise ValueError("Each of n_treated must be from 0 to the size of its stratum.")
         mechanism = treating(mechanism, means)
+    else:
+        mechanism = with_own_chances(mechanism)
 
     if (balance := fields["balance"]) is not None:
         _check_keys("balance", balance, ("threshold", "acceptance", "columns", "probabilities"))
@@ -206,8 +206,7 @@ def _read_fields(fields: dict[str, Any], max_memory_gb: float) -> Roster:
         columns = _list("columns", balance["columns"], list)
         table = np.array([_list("columns", c, int | float, n_units) for c in columns], float)
         shares = _list("probabilities", balance["probabilities"], int | float, n_units)
-        groups = None if mechanism.cluster is None else clusters
-        chance = chance_of_each(groups, read_probabilities(shares, None, n_units))
+        chance = build_mechanism(n_units, None, clusters, shares).chance
         rule = restored(mechanism, read_balance(table.T, n_units), threshold, acceptance, chance)
         mechanism = replace(mechanism, constraint=rule)
 

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, FloatArray, IntArray
+from ..design.partitions import is_column
 from ..inputs.direction import EFFECTS
 from ..inputs.values import read_amounts
 from ..parameters import check_choice, check_number
 from ..tables.columns import locate
-from ..tables.wording import show_some
-from .units import UnitSettings, is_column
+from .units import UnitSettings
 
 OUTCOMES = ("binary", "count", "amount")
 DISPERSION, RISE = 0.5, 2.0
 _LARGEST_MEAN = 1e9
 _LARGEST_DISPERSION = _LARGEST_LIFT = 1e3
+_BASELINE = 'Divide percentages by 100. For a mean count, pass outcome="count".'
 
 
 @dataclass(frozen=True)
@@ -53,20 +54,18 @@ class OutcomeModel:
                 "Amounts need earlier outcomes as theta=, and the share by which treatment moves "
                 "them as lift=, such as 0.1 for 10%."
             )
-        if self.lift is not None and self.rise != RISE:
-            raise ValueError("rise and lift both set the size of the effect. Pass one of them.")
-        if self.fixed and self.dispersion != DISPERSION:
-            raise ValueError("dispersion describes how θ is drawn, but theta gives it. Pass one.")
-        for name, default in (("dispersion", DISPERSION), ("rise", RISE), ("max_outcome", None)):
-            if self.binary and getattr(self, name) != default:
-                raise ValueError(
-                    f"{name}={getattr(self, name)!r} describes counts, but the outcome is 0/1. "
-                    f'Pass outcome="count", or leave {name} out.'
-                )
-        if self.falls and self.rise != RISE:
+        # Each of these would be ignored, so it is a mistake.
+        if self.binary and self.max_outcome is not None:
+            raise ValueError('max_outcome describes counts. Pass outcome="count", or leave it out.')
+        if self.dispersion != DISPERSION and (self.binary or self.fixed):
             raise ValueError(
-                f'rise={self.rise!r} has no meaning with effect="decrease", where a treatment '
-                "prevents a share of each count. Leave rise out."
+                'dispersion describes counts drawn around a baseline. Pass outcome="count" '
+                "and no theta, or leave dispersion out."
+            )
+        if self.rise != RISE and (self.binary or self.falls or self.lift is not None):
+            raise ValueError(
+                'rise describes counts that rise by a fixed amount. It needs outcome="count" and '
+                'effect="increase", and rise and lift exclude each other. Leave rise out.'
             )
 
     @property
@@ -79,29 +78,17 @@ class OutcomeModel:
 
     def read_baseline(self, baseline: Any, n_units: int) -> FloatArray:
         """The mean of what is drawn, with nobody treated: 0-d, or one per unit."""
-        most = 1 if self.binary else _LARGEST_MEAN
-        if self.fixed:
-            means = baseline
-        elif not is_column(baseline):
+        means = baseline
+        if not self.fixed:
+            most = 1 if self.binary else _LARGEST_MEAN
+            if is_column(baseline):
+                means = read_amounts("baseline", baseline, n_units).astype(float, copy=False)
             try:
-                check_number("baseline", baseline, low=0, high=most)
+                largest = float(means.max()) if is_column(baseline) else baseline
+                check_number("baseline", largest, low=0, high=most)
             except ValueError as error:
-                advice = ' For a mean count, pass outcome="count".' * self.binary
-                raise ValueError(f"{error}{advice}") from None
-            means = np.asarray(baseline, dtype=float)
-        else:
-            means = read_amounts("baseline", baseline, n_units).astype(float, copy=False)
-            if (above := means > most).any():
-                rule = (
-                    "the chance of the outcome, so it must be from 0 to 1. Divide percentages by "
-                    '100, or pass outcome="count"'
-                    if self.binary
-                    else f"a mean count, which may be at most {most:g}. Count in larger units"
-                )
-                raise ValueError(
-                    f"baseline has {show_some(means[above])} ({locate(baseline, above)}), but it "
-                    f"is {rule}."
-                )
+                raise ValueError(f"{error} {_BASELINE}") from None
+            means = np.asarray(means, dtype=float)
         return np.asarray(1 - means) if self.binary and self.falls else means
 
     def full_effect(self, means: FloatArray) -> FloatArray:

@@ -12,6 +12,7 @@ from sklearn.base import clone
 from ..bounds import BaseBound, bounds_of, fit_copy, read_for
 from ..parallel import check_parallel, run_in_order
 from ..parameters import RandomState, check_number, read_random_state
+from ..refits import check_estimator
 from .assessment import Assessment, Comparison
 from .experiment import SimulatedExperiment
 from .network import SHOWS_WARNINGS
@@ -114,12 +115,7 @@ def assess(
     if not named:
         raise ValueError("estimator is an empty dict, but there must be a bound to assess.")
     for each in named.values():
-        if not isinstance(each, BaseBound):
-            raise ValueError(
-                f"estimator={each!r} is not allowed: it must be an instance of a bound, such as "
-                "AutoBound(), a wrapper of one, a BoundSearch, or a dict of those."
-            )
-        bounds_of(each)
+        check_estimator(each)
     if not callable(simulate):
         raise ValueError(f"simulate={simulate!r} is not allowed: {_SIMULATE}")
     check_number("n_repeats", n_repeats, low=2, high=10**7, integer=True)

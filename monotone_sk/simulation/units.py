@@ -7,14 +7,8 @@ from typing import Any
 
 from ..design import AssignmentMechanism, Design, design_of, roster_of
 from ..design.building import build_mechanism, read_n_treated, treating
-from ..design.partitions import read_labels_of
-from ..tables.columns import check_same_index, index_of
-
-
-def is_column(value: Any) -> bool:
-    """Whether a setting was given for each unit."""
-    sized = hasattr(value, "__len__") and not isinstance(value, str)
-    return sized and getattr(value, "ndim", 1) > 0
+from ..design.partitions import check_rows, is_column, read_labels_of
+from ..tables.columns import index_of
 
 
 @dataclass(frozen=True)
@@ -36,13 +30,7 @@ class UnitSettings:
         self, n_units: int, design: Any, n_treated: Any, by_default: float
     ) -> tuple[AssignmentMechanism, Design | None]:
         """What to draw from, and any design for ``fit``, both in the order of these rows."""
-        for name, value in vars(self).items():
-            if is_column(value) and len(value) != n_units:
-                raise ValueError(
-                    f"{name} has {len(value):,} rows, but the experiment has {n_units:,} units. "
-                    "Pass one value per unit, in one column."
-                )
-        check_same_index(**vars(self))
+        check_rows(n_units, **vars(self))
         if design is None:
             blocks, groups = read_labels_of(self.strata, self.clusters, n_units)
             mechanism = build_mechanism(n_units, blocks, groups)

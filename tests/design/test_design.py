@@ -159,7 +159,7 @@ def test_rows_with_no_labels_on_one_side():
         (10, {"n_treated": 5, "probabilities": 0.5}, "got n_treated and probabilities"),
         (10, {"n_treated": 10}, "treated and untreated"),
         (10, {"n_treated": 5, "acceptance": 0.5}, "no meaning without"),
-        (10, {"n_treated": 5, "strata": [0, 1]}, "strata has 2 rows, but the design has 10"),
+        (10, {"n_treated": 5, "strata": [0, 1]}, "strata has 2 rows, but the experiment has 10"),
         (10, {"probabilities": 50}, "from 0 to 1"),
         (10, {"probabilities": np.nan}, "missing"),
         (2, {"probabilities": [0, 1]}, "nothing is randomized"),
