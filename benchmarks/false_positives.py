@@ -23,7 +23,7 @@ from monotone_sk import (
 from monotone_sk.bounds import warnings_of
 
 from . import audit_settings as settings
-from . import martingale_audit, real_graphs
+from . import likelihood_audit, martingale_audit, real_graphs
 from .harness import new_figure, options, print_table, run_all, save
 from .synthetic_graphs import neighbour_matrix
 
@@ -159,7 +159,13 @@ def report(table, quick):
 
 
 def main():
-    args = options(__doc__, ("auto", "martingale", "others"))
+    args = options(__doc__, ("likelihood", "auto", "martingale", "others"))
+    if "likelihood" in args.only:
+        if len(broken := likelihood_audit.audit(args.quick, args.jobs)):
+            sys.exit(f"These settings break a promise:\n{broken.to_string()}")
+        if not (only := [part for part in args.only if part != "likelihood"]):
+            return
+        args.only = only
     designs = settings.COMPLETE + settings.DECLARED
     graphs = [*settings.SYNTHETIC, *([] if args.quick else real_graphs.available())]
     n_draws, stride = (200, 5) if args.quick else (4000, 1)

@@ -9,14 +9,13 @@ import sys
 import time
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
-from scipy import stats
 
-from monotone_sk import AutoBound, MartingaleBound, PermutationBound, TTestBound
+from monotone_sk import AutoBound, LikelihoodBound, MartingaleBound, PermutationBound, TTestBound
 from tests.datasets import DATA
 
 from .harness import options, print_table, progress
+from .least_squares import least_squares
 
 MOST_SECONDS = 10
 
@@ -93,24 +92,10 @@ def trials(paths):
             print(f"Skipping {path}: it is not under MONOTONE_SK_DATA.", file=sys.stderr)
 
 
-def least_squares(trial):
-    """The 95% limit, with the CR1 variance and t on one less than the number of clusters."""
-    X = (trial.parameters.get("counterfactual") != "treatment") == trial.X
-    table = pd.concat([trial.Y, X, trial.data.get("covariates")], axis=1).astype(float)
-    strata = trial.data.get("strata", 0 * trial.Y)
-    within = (table - table.groupby(strata).transform("mean")).to_numpy()
-    influence = np.linalg.pinv(within[:, 1:])
-    slopes = influence @ within[:, 0]
-    terms = pd.Series(influence[0] * (within[:, 0] - within[:, 1:] @ slopes), table.index)
-    sums = terms.groupby(trial.data.get("clusters", table.index)).sum()
-    n, g, k = len(table), len(sums), len(slopes) + strata.nunique()
-    error = np.sqrt((sums**2).sum() * g / (g - 1) * (n - 1) / (n - k))
-    return X.sum() * (slopes[0] - stats.t.isf(0.05, g - 1) * error)
-
-
 def bounds(trial):
     yield TTestBound(adjust_for_size=True, **trial.parameters)
     yield MartingaleBound(clip=trial.cap, **trial.parameters)
+    yield LikelihoodBound(**trial.parameters)
     yield PermutationBound(**trial.parameters)
     yield AutoBound(**trial.parameters)
 
@@ -120,7 +105,8 @@ def main():
     rows, header, missed = [], [], []
     for trial in progress(list(trials(QUICK if args.quick else SOURCES)), "trials"):
         row = {"trial": trial.name, "units": f"{len(trial.X):,}"}
-        row["least squares"] = f"{int(least_squares(trial)):,}"
+        limit = least_squares(trial.X, trial.Y, **trial.data, **trial.parameters)
+        row["least squares"] = f"{int(limit):,}"
         for bound in bounds(trial):
             start = time.process_time()
             proved = bound.fit(trial.X, trial.Y, **trial.data).lower_bound_

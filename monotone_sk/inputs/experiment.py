@@ -64,6 +64,8 @@ class Experiment:
     """These two are the labels as they were passed, one for each unit. Solvers use ``design``."""
     ids: Array | None = None
     """The label of each row, if ``ids`` was passed."""
+    n_claims: int = 1
+    """How many claims split one error rate, as the rows of a table do."""
 
     @property
     def n_units(self) -> int:
@@ -120,6 +122,7 @@ class Experiment:
             missing_policy=self.missing_policy,
             subgroup=None if self.subgroup is None else self.subgroup[rows],
             given=self.given,
+            n_claims=self.n_claims,
         )
 
 

@@ -14,6 +14,7 @@ from monotone_sk import (
     Design,
     HypergeometricBound,
     IndirectEffectBound,
+    LikelihoodBound,
     MartingaleBound,
     Network,
     PermutationBound,
@@ -39,7 +40,15 @@ PAIRED = np.repeat(X[::2], 2)
         ({}, {}, HypergeometricBound),
         ({}, {"strata": UNIT // 100, "max_outcome": 1}, HypergeometricBound),
         ({"d_max": 0}, {"graph": STREET}, HypergeometricBound),
-        ({"max_harmed": 2}, {}, HypergeometricBound),
+        ({"max_harmed": 2, "exact": True}, {}, HypergeometricBound),
+        ({"assumption": "untreated"}, {}, HypergeometricBound),
+        ({"assumption": "untreated", "exact": True}, {"covariates": BEFORE}, HypergeometricBound),
+        ({"assumption": "untreated"}, {"covariates": BEFORE}, LikelihoodBound),
+        ({"assumption": "untreated"}, {"Y": AMOUNTS}, LikelihoodBound),
+        ({"assumption": "untreated", "max_harmed": 2}, {}, LikelihoodBound),
+        ({"assumption": "untreated", "max_harmed": 2, "exact": True}, {}, MartingaleBound),
+        ({"max_harmed": 2}, {}, LikelihoodBound),
+        ({"max_harmed": 2}, {"Y": AMOUNTS, "max_outcome": 15}, LikelihoodBound),
         ({"exact": True}, {"covariates": BEFORE}, HypergeometricBound),
         ({}, {"strata": UNIT // 150}, PermutationBound),
         ({}, {"strata": UNIT // 100, "subgroup": UNIT % 3 > 0}, PermutationBound),
@@ -50,7 +59,7 @@ PAIRED = np.repeat(X[::2], 2)
         ({}, {"max_outcome": 2}, PermutationBound),
         ({"exact": True}, {"probabilities": 0.2}, MartingaleBound),
         ({"exact": True, "clip": 4}, {"Y": AMOUNTS}, MartingaleBound),
-        ({"max_harmed": 2}, {"strata": UNIT // 150}, MartingaleBound),
+        ({"max_harmed": 2, "exact": True}, {"strata": UNIT // 150}, MartingaleBound),
     ],
 )
 def test_with_no_graph_it_is_the_direct_test(parameters, data, direct):
@@ -59,7 +68,8 @@ def test_with_no_graph_it_is_the_direct_test(parameters, data, direct):
     (test,) = bound.estimators_
     assert (type(test), test.alpha, getattr(test, "d_max", 0)) == (direct, 0.05, 0)
     assert bound.lower_bound_ == clone(test).fit(**data).lower_bound_
-    assert bound.guarantee_ == ("approximate" if direct is PermutationBound else "exact")
+    proved = direct in (HypergeometricBound, MartingaleBound)
+    assert bound.guarantee_ == ("exact" if proved else "approximate")
 
 
 @pytest.mark.parametrize(
@@ -69,6 +79,7 @@ def test_with_no_graph_it_is_the_direct_test(parameters, data, direct):
         ({"clip": 4, "n_jobs": 2}, {"Y": AMOUNTS, "covariates": BEFORE}),
         ({"effect": "decrease", "missing": "worst"}, {"Y": np.where(UNIT % 50, ~Y, np.nan)}),
         ({"missing": "unaffected"}, {"Y": np.where(UNIT % 50, Y, np.nan), "subgroup": UNIT > 99}),
+        ({"assumption": "untreated", "missing": "monotone"}, {"Y": np.where(UNIT % 50, Y, np.nan)}),
         ({"max_harmed": 3, "random_state": np.random.default_rng(1)}, {}),
     ],
 )
@@ -120,8 +131,12 @@ def test_what_cannot_be_used_is_named():
         AutoBound(exact=True).fit(X, Y, covariates=BEFORE)
     with pytest.raises(ValueError, match=r"there is none.*clip="):
         AutoBound(exact=True).fit(X, AMOUNTS)
-    with pytest.raises(ValueError, match="needs 0/1 outcomes"):
-        AutoBound(max_harmed=1).fit(X, AMOUNTS, max_outcome=99)
+    with pytest.raises(ValueError, match="needs 0/1 outcomes or a cap"):
+        AutoBound(max_harmed=1).fit(X, AMOUNTS)
+    with pytest.raises(ValueError, match=r"there is none.*needs 0/1 outcomes"):
+        AutoBound(max_harmed=1, exact=True).fit(X, AMOUNTS, max_outcome=99)
+    with pytest.warns(BoundWarning, match="graph is not used.*needs 0/1 outcomes"):
+        AutoBound(max_harmed=1).fit(X, AMOUNTS, STREET, max_outcome=99)
 
 
 def test_a_constrained_design_has_the_permutation_test_alone():
@@ -132,9 +147,10 @@ def test_a_constrained_design_has_the_permutation_test_alone():
         bound = AutoBound().fit(**data)
     assert bound.lower_bound_ == PermutationBound().fit(**data).lower_bound_ > 0
     assert IndirectEffectBound(AutoBound()).fit(**data).lower_bound_ == 0
-    for parameters in ({"exact": True}, {"max_harmed": 1}):
-        with pytest.raises(ValueError, match="constrained design"):
-            AutoBound(**parameters).fit(**data)
+    with pytest.raises(ValueError, match="constrained design"):
+        AutoBound(exact=True).fit(**data)
+    (test,) = AutoBound(max_harmed=1).fit(**data).estimators_
+    assert isinstance(test, LikelihoodBound)
 
 
 def test_the_indirect_effect_wraps_each_graph_test_at_a_third():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import hypergeom
 
-from monotone_sk import (
+from monotone_sk import AutoBound, (
     HypergeometricBound,
     MartingaleBound,
     PermutationBound,
@@ -166,22 +166,17 @@ def test_the_advice_on_clusters_leads_to_a_bound(direction):
     clusters = np.arange(400) // 4
     X = clusters % 2
     Y = X if direction["effect"] == "increase" else 1 - X
-    advice = r"Use MartingaleBound.*PermutationBound"
-    with pytest.raises(ValueError, match=advice):
+    with pytest.raises(ValueError, match=r"Use AutoBound\(\)"):
         HypergeometricBound(**direction).fit(X, Y, clusters=clusters)
-    fits = [
-        MartingaleBound(**direction).fit(X, Y, clusters=clusters),
-        PermutationBound(**direction).fit(X, Y, clusters=clusters),
-    ]
-    assert all(140 < fit.lower_bound_ <= 200 for fit in fits)
+    assert 140 < AutoBound(**direction).fit(X, Y, clusters=clusters).lower_bound_ <= 200
 
 
-def test_the_advice_on_clusters_names_only_bounds_that_fit():
+def test_the_advice_on_clusters_keeps_a_weak_assumption():
     clusters = np.arange(400) // 4
     X, pairs = clusters % 2, {"clusters": clusters, "strata": clusters // 2}
-    with pytest.raises(ValueError, match=r"MartingaleBound.* takes max_harmed too\.$"):
-        HypergeometricBound(max_harmed=2).fit(X, X, **pairs)
-    assert 100 < MartingaleBound(max_harmed=2).fit(X, X, **pairs).lower_bound_ <= 200
+    with pytest.raises(ValueError, match=r'Use AutoBound\(assumption="untreated"\)'):
+        HypergeometricBound(assumption="aggregate").fit(X, X, **pairs)
+    assert 100 < AutoBound(assumption="untreated").fit(X, X, **pairs).lower_bound_ <= 200
 
 
 def test_cai_insurance():

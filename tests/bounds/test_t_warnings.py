@@ -6,8 +6,8 @@ import pytest
 
 from monotone_sk import (
     ApproximationWarning,
+    AutoBound,
     BoundWarning,
-    MartingaleBound,
     Network,
     TTestBound,
     TwoStageBound,
@@ -98,13 +98,15 @@ def test_the_degrees_of_freedom_are_never_above_the_designs():
 
 @pytest.mark.parametrize("direction", oracles.DIRECTIONS)
 @pytest.mark.parametrize("case", ["pairs", "paired clusters", "two stages", "doubtful"])
-def test_the_advice_to_use_the_martingale_works(direction, case):
+def test_the_advice_on_a_bound_with_a_proof_works(direction, case):
     rng, unit = np.random.default_rng(5), np.arange(600)
     draw = unit // 2 if case == "paired clusters" else unit
     X = (draw + rng.integers(2, size=300)[draw // 2]) % 2
     Y = np.minimum(rng.poisson(np.where((direction["effect"] == "increase") == X, 6, 1)), 9)
     data = {"strata": draw // 2, "clusters": draw, "graph": Network.from_groups(draw)}
-    advice = r"PermutationBound.*MartingaleBound\(clip="
+    advice = (
+        "AutoBound" if case == "two stages" else r"PermutationBound.*AutoBound\(exact=True, clip="
+    )
     if case == "doubtful":
         Y[rng.integers(600, size=1)], data = 5000, {}
         with pytest.warns(ApproximationWarning, match=advice):
@@ -114,8 +116,8 @@ def test_the_advice_to_use_the_martingale_works(direction, case):
         with pytest.raises(ValueError, match=advice):
             kind(**direction).fit(X, Y, max_outcome=9, **data)
     data.pop("graph", None)
-    for advised, outcomes in ((MartingaleBound(clip=9), Y), (MartingaleBound(), Y > 2)):
-        advised.set_params(n_orders=1, **direction).fit(X, outcomes, **data)
+    for advised, outcomes in ((AutoBound(clip=9), Y), (AutoBound(), Y > 2)):
+        advised.set_params(exact=True, **direction).fit(X, outcomes, **data)
         assert advised.lower_bound_ > 0
         assert advised.warnings_ == []
 

@@ -141,7 +141,7 @@ def test_scales_that_arithmetic_cannot_hold():
 def test_caps():
     with advised("Leave max_outcome out"):
         exact(X, Y, max_outcome=2)
-    with advised(r"fit\(..., max_outcome=\).*PermutationBound needs no cap"):
+    with advised(r"fit\(..., max_outcome=\).*AutoBound needs no cap"):
         TTestBound(effect="decrease").fit(X, 20 - VISITS)
     with advised("the most that an outcome could be"):
         TTestBound(effect="decrease").fit(X, 20 - VISITS, max_outcome=15)
@@ -160,7 +160,7 @@ def test_what_the_t_bounds_refuse_or_distrust_the_permutation_bound_takes():
         (TTestBound(), X, {"probabilities": 0.5}),
         (TwoStageBound(), X, {"strata": UNIT // 60, "graph": Network.from_groups(UNIT // 3)}),
     ]:
-        with advised("PermutationBound"):
+        with advised("PermutationBound|AutoBound"):
             bound.fit(treated, theta + 3 * treated, **data)
         proved = PermutationBound(n_resamples=199).fit(treated, theta + 3 * treated, **data)
         assert 100 < proved.lower_bound_ < 375
@@ -288,7 +288,7 @@ def test_ids_that_floats_have_merged(start, kind):
 @pytest.mark.parametrize("kind", [SpilloverBound, ExposureBound, MartingaleBound])
 def test_no_graph_is_needed_at_d_max_0(kind):
     data, nobody = (BY_HOME, SPENT > 2), Network.from_groups(UNIT)
-    with advised("SpilloverBound|MartingaleBound"):
+    with advised("AutoBound"):
         exact(*data, clusters=HOME)
     for bound in [
         kind(d_max=0),

@@ -77,5 +77,5 @@ def test_chances_in_the_wrong_rows_are_warned_of():
     "bound", [HypergeometricBound, TTestBound, SpilloverBound, ExposureBound, TwoStageBound]
 )
 def test_the_other_bounds_name_this_one(bound):
-    with pytest.raises(ValueError, match="or MartingaleBound"):
+    with pytest.raises(ValueError, match="Use AutoBound"):
         bound().fit(X, THETA, np.arange(2000)[:, None], probabilities=CHANCE)

@@ -125,10 +125,9 @@ def test_a_bound_that_never_breaks_down_bears_all_units():
     assert find_breakdown(lambda n: 0.01, 37) == 37
 
 
-def test_autobound_and_what_it_gives_up_to_allow_harm():
+def test_autobound_keeps_its_covariates_when_harm_is_allowed():
     data = {"graph": GRID, "covariates": GRID[:, 0]}
-    with pytest.warns(BoundWarning, match="covariates are not used"):
-        display = SensitivityDisplay.from_estimator(AutoBound(), X, Y, **data, max_harmed=[0, 2])
+    display = SensitivityDisplay.from_estimator(AutoBound(), X, Y, **data, max_harmed=[0, 2])
     numbers = (0, 2, display.breakdown_, display.breakdown_ + 1)
     bounds = [AutoBound(max_harmed=n).fit(X, Y, **data).lower_bound_ for n in numbers]
     assert display.lower_bounds.tolist() == bounds[:2]
@@ -145,7 +144,7 @@ def test_warnings_are_given_once():
     ("estimator", "data", "message"),
     [
         (PermutationBound(), {}, "does not have. Use AutoBound"),
-        (AutoBound(), {"max_outcome": 2}, "max_harmed=1 needs 0/1"),
+        (AutoBound(exact=True), {"max_outcome": 2}, "max_harmed=1, a martingale test needs 0/1"),
         (SpilloverBound(), {}, "which SpilloverBound does not have"),
         (BoundSearch(martingale(), {"estimator": [SpilloverBound()]}), {}, "does not have"),
         (GridSearchCV(martingale(), {}), {}, "pass BoundSearch"),

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._typing import BoolArray, FloatArray, IntArray
-from ...design import Scheme
+from ...design import AssignmentMechanism
 from .reveal import Reveal
 
 WEALTH_VARIANCE = 22.0
@@ -54,7 +54,7 @@ class Bets:
     """The wealth at which a unit stops betting; infinite if each has one bet only."""
 
 
-def default_boldness(design: Scheme) -> float:
+def default_boldness(design: AssignmentMechanism) -> float:
     """The variance of wealth that suits strong spillover. It grows with the experiment."""
     return float(WEALTH_VARIANCE * (design.n_clusters / 1e4) ** GROWTH)
 
@@ -65,7 +65,7 @@ class Planner:
     ``reach`` has a row for each of ``units``, with a 1 for each cluster near it, its own included.
     """
 
-    def __init__(self, design: Scheme) -> None:
+    def __init__(self, design: AssignmentMechanism) -> None:
         self.own_cluster = design.to_units(np.arange(design.n_clusters))
         self.most_price = _most_price(design)
         self._odds = _variances(design.chance, self.most_price)
@@ -102,7 +102,9 @@ class Planner:
         return plans
 
 
-def plan_bets(reach: csr_array | None, design: Scheme, boldness: Sequence[float]) -> list[Bets]:
+def plan_bets(
+    reach: csr_array | None, design: AssignmentMechanism, boldness: Sequence[float]
+) -> list[Bets]:
     """The bets of all units. With no ``reach``, each bets on its own cluster alone."""
     if reach is not None:
         return Planner(design).plan(reach, boldness)
@@ -114,7 +116,7 @@ def plan_bets(reach: csr_array | None, design: Scheme, boldness: Sequence[float]
     return [Bets(blocks, own_cluster, _most_price(design), zeros, ones, np.inf)] * len(boldness)
 
 
-def _most_price(design: Scheme) -> float:
+def _most_price(design: AssignmentMechanism) -> float:
     """Cap the stakes, or a few clusters all but sure to be treated would supply all the noise."""
     given = design.probabilities
     chance, counts = (design.share, design.sizes) if given is None else (given, 1)
