@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from monotone_sk import Design, Network, TTestBound
-from monotone_sk.diagnostics import diagnose
+from monotone_sk.diagnostics import diagnose, diagnose_direction
 from monotone_sk.diagnostics.ties import tie_warnings
 from monotone_sk.inputs.experiment import read_experiment
 from monotone_sk.network import as_network
@@ -90,11 +90,32 @@ def balance(rng, faulty, what, constrained=False):
     return checked(X, rng.poisson(3, len(X)), **{what: trait}, **data)
 
 
-def text_dates(rng, faulty):
-    number = rng.integers(40, size=300)
-    labels = np.char.add(rng.choice(["site ", "A-", "Marsh ", "2024 class "]), number.astype(str))
-    dates = (np.datetime64("2024-01-01") + number).astype(str)
-    return checked(half(rng, 300), covariates=dates if faulty else labels)
+def sample_ratio(rng, faulty, clustered):
+    """4,000 draws, at one half or at each cluster's own chance; or 15% of the treated are lost."""
+    chance = rng.uniform(0.1, 0.9, 4000) if clustered else np.full(4000, 0.5)
+    X = rng.random(4000) < chance
+    rows = np.flatnonzero(~(faulty & X & (rng.random(4000) < 0.15))).repeat(3 if clustered else 1)
+    return checked(X[rows], probabilities=chance[rows], clusters=rows)
+
+
+def direction(rng, faulty, amounts):
+    """No effect; or 4% against 2% of 4,000 each, or a doubling of 200 clusters' amounts."""
+    cluster = np.repeat(np.arange(200), rng.integers(1, 8, 200)) if amounts else np.arange(8000)
+    X = half(rng, cluster[-1] + 1)[cluster]
+    scale = 1 + faulty * X
+    Y = scale * rng.lognormal(0, 1.5, len(X)) if amounts else rng.random(8000) < 0.02 * scale
+    return diagnose_direction(read_experiment(X, Y, clusters=cluster, binary=False), "decrease")
+
+
+def mistyped(rng, faulty):
+    """Households, classes or villages; or the same with one label mistyped."""
+    n = int(rng.choice([20, 100, 500]))
+    households, villages = 1 + rng.poisson(3, n), np.ceil(rng.lognormal(3.5, 0.7, n)).astype(int)
+    sizes = [rng.poisson(25, n), villages, np.full(n, 6), households][rng.integers(4 - faulty)]
+    cluster = np.repeat(np.arange(n), sizes)
+    X = half(rng, n)[cluster]
+    cluster[0] = n if faulty else 0
+    return checked(X, clusters=cluster)
 
 
 def missing_labels(rng, faulty):
@@ -108,15 +129,6 @@ def missing_labels(rng, faulty):
     return checked(half(rng, 400), strata=names.repeat(20))
 
 
-def origin(rng, faulty):
-    """Rounded places around (0, 0), or on a grid that starts there; or failed geocoding."""
-    n, side = rng.integers(30, 3000), rng.integers(3, 60)
-    points = [rng.integers(side, size=(n, 2)), rng.normal(0, side / 5, (n, 2)).round()][n % 2]
-    if faulty:
-        points = (points + 1000) * (np.arange(n) >= n // 10)[:, None]
-    return Network.from_coordinates(points).cautions
-
-
 def projection(rng, faulty):
     """A site in its own UTM zone, or in Web Mercator."""
     lon, lat = (rng.uniform([-175, 30], [175, 70]) + rng.random((50, 2))).T
@@ -126,15 +138,15 @@ def projection(rng, faulty):
 
 
 def row_numbers(rng, faulty):
-    """Ids from 0, 1 or 1,000, in order; or a shuffled table, with ties by row number."""
+    """Ids from 0, 1 or 1,000, in order; or a shuffled table, with edges by row number."""
     index = rng.permutation(300) if faulty else np.arange(300) + rng.choice([0, 1, 1000])
     ends = rng.choice(np.arange(300) if faulty else index, (450, 2))
     return as_network(pd.DataFrame(ends, columns=["source", "target"]), 300, index).cautions
 
 
 CASES = {
-    "ties, 40 households of 3": (partial(households, sizes=[3] * 40), "strata="),
-    "ties, 30 households of 1 to 6": (partial(households, sizes=[1, 2, 3, 4, 5, 6] * 5), "strata="),
+    "edges, 40 households of 3": (partial(households, sizes=[3] * 40), "strata="),
+    "edges, 30 households of 1 to 6": (partial(households, sizes=[1, 2, 3, 4, 5, 6] * 5), "strata="),
     "chances of 0.4 and 0.6, 400 units": (partial(arm_received, n=400), "arm received"),
     "chances of 0.4 and 0.6, 1,000 units": (partial(arm_received, n=1000), "arm received"),
     "codes among counts and amounts": (partial(codes, rounded=False), "like a code"),
@@ -148,9 +160,12 @@ CASES = {
     ),
     "balance of a covariate": (partial(balance, what="covariates"), "differ far more"),
     "attrition": (partial(balance, what="missing"), "larger share"),
-    "dates as text": (text_dates, "as text"),
+    "sample ratio": (partial(sample_ratio, clustered=False), "ratio mismatch"),
+    "sample ratio, clusters": (partial(sample_ratio, clustered=True), "ratio mismatch"),
+    "direction, 0/1": (partial(direction, amounts=False), "other way"),
+    "direction, amounts in clusters": (partial(direction, amounts=True), "other way"),
+    "a cluster of one": (mistyped, "one unit only"),
     'labels that mean "missing"': (missing_labels, "stands for a missing"),
-    "places at (0, 0)": (origin, "(0, 0)"),
     "a distorting projection": (projection, "on the ground"),
     "row numbers or labels": (row_numbers, "row numbers or labels"),
 }

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
+
 import numpy as np
 
 from .._typing import Array, IntArray
 from ..exceptions import BoundWarning, ValidityWarning
-from ..inputs.assignment import AS_CHANCES, are_fractions
+from ..inputs.assignment import AS_CHANCES
 from ..inputs.experiment import Experiment
 from ..inputs.values import CODE_ADVICE
 from ..tables.wording import show_some
 
 _FAR = 3
-_MANY_LEVELS = 15
+_MANY_LEVELS = 20
 _MOST_CODES = 27
 """Stata has the most: "." and ".a" to ".z"."""
 
@@ -47,10 +49,11 @@ def _count_codes(levels: Array, counts: IntArray, experiment: Experiment) -> int
     """How many of the highest levels are codes. The more they are, the farther they must lie."""
     for n in range(min(_MOST_CODES, int(np.count_nonzero(levels)) - 1), 0, -1):
         codes, highest_amount = levels[-n:], levels[-n - 1]
-        far = codes[0] >= (_FAR + n - 1) * highest_amount
+        together = codes[-1] < 1.5 * codes[0]  # as 77, 88 and 99 are
+        far = codes[0] >= (_FAR if together else _FAR + n - 1) * highest_amount
         # Above a tail of many values, a spike needs less of a gap.
         spike = len(levels) > _MANY_LEVELS and counts[-n:].sum() > max(*counts[:-n][-10:], 4 * n)
-        far |= spike and codes[0] >= 2 * highest_amount
+        far |= spike and together and codes[0] >= 2 * highest_amount
         # Codes for several reasons are neighbours, such as 32741 and 32742: they count as one.
         run = n > 1 and codes[-1] - codes[0] < min(_MOST_CODES, codes[0] / 40)
         if far and (run or counts[-n:].sum() >= 2 * n) and len(levels) - n > 1:
@@ -66,7 +69,9 @@ def label_warnings(experiment: Experiment) -> list[BoundWarning]:
     """What may be wrong with the labels of the strata and clusters."""
     blocks, groups, design = experiment.strata, experiment.clusters, experiment.design
     found = [warning for labels in (blocks, groups) if labels for warning in labels.warnings]
-    if groups and are_fractions(groups) and groups.names[-1] <= 1 and design.probabilities is None:
+    # Labels are in ascending order, and whole floats have been read as integers.
+    top = groups.names[-1] if groups and design.probabilities is None else None
+    if groups and isinstance(top, float | np.floating | Decimal) and top <= 1:
         message = (
             f"clusters holds fractions such as {show_some(groups.names, 3)}. As labels, they do "
             f"not declare unequal chances, so the bound may be too large. {AS_CHANCES}."

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
 from typing import Any
-
-import numpy as np
 
 from .._typing import BoolArray
 from ..design import Assignment, roster_of
@@ -19,14 +16,6 @@ AS_CHANCES = (
     "If they are each unit's chance of treatment, pass them as probabilities=, from 0 to 1, to "
     "AutoBound"
 )
-
-
-def are_fractions(labels: Labels) -> bool:
-    """Whether the labels are measurements. Whole floats have been read as integers."""
-    names = labels.names
-    if names.dtype.kind != "f" and not all(isinstance(name, Decimal) for name in names):
-        return False
-    return bool(np.any(names.astype(float) % 1)) if np.isfinite(float(names[-1])) else False
 
 
 def read_assignment(

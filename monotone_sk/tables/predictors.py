@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from typing import Any
@@ -11,8 +10,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._typing import Array, FloatArray
-from ..exceptions import BoundWarning
-from .cells import as_series, to_array
+from .cells import as_series
 from .columns import locate, read_column
 from .labels import factorize
 from .missing import find_missing
@@ -20,26 +18,6 @@ from .numbers import read_numbers
 from .wording import show
 
 MAX_COLUMNS = 1000
-_FEW_LEVELS = 12
-_NUMBER = re.compile(r"[-+($£€¥\s]*[.,]?\d[\d.,\s]*(e[-+]?\d+)?[%)£€\s]*", re.IGNORECASE)
-_DATE = re.compile(
-    r"""((mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)?
-    ( \d{1,4}[-/.]\d\d?[-/.]\d{2,4} | \d{4}[-/ ]?[-/mqw]\d\d?([-/]\d)? | \d\d?[-/]\d{4}
-    | (\d+[a-z]{0,2}\W*)? (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)
-      (r?uary|ch|il|[ety]|ust|t?ember|ober)? \W*\d+([a-z]{0,2}\W+\d+)? )
-    ([T ,_:]+\d\d?:\d\d.*)?
-    | \d\d?:\d\d(:\d\d)?\s*([ap]m)?""",
-    re.IGNORECASE | re.VERBOSE,
-)
-_CONVERSIONS = (
-    (_DATE, "dates", "pandas.to_datetime, with format= to say how they are written"),
-    (
-        _NUMBER,
-        "numbers",
-        "pandas.to_numeric, once any symbols are removed, or read the file with decimal=, "
-        "thousands= and na_values=",
-    ),
-)
 
 
 @dataclass(frozen=True)
@@ -96,30 +74,6 @@ def _seconds(label: str, days: Array, kinds: set[type]) -> FloatArray:
     if len({moment.utcoffset() is None for moment in times}) > 1:
         raise ValueError(f"The {label} mixes times with a time zone and without. {advice}")
     return np.array([(moment - times[0]).total_seconds() for moment in times])
-
-
-def text_advice(column: Column, cells: Any) -> str:
-    """What to do if many categories come from numbers or dates that are held as text."""
-    if column.n_levels <= _FEW_LEVELS or _is_categorical(cells):
-        return ""
-    one_of_each = np.unique(column.values, return_index=True)[1][:MAX_COLUMNS]
-    texts = [
-        (text.decode("latin-1") if isinstance(text, bytes) else str(text)).strip()
-        for text in np.ravel(to_array(cells))[one_of_each]
-    ]
-    for pattern, what, way in _CONVERSIONS:
-        if sum(map(bool, map(pattern.fullmatch, texts))) >= 0.9 * len(texts):  # Or "unknown".
-            return f" It holds {what} as text. Convert it with {way}."
-    return ""
-
-
-def text_warning(argument: str, column: Column, advice: str) -> BoundWarning:
-    """The warning that goes with some `text_advice`."""
-    return BoundWarning(
-        f"The column {show(column.name)} of {argument} was read as {column.n_levels:,} "
-        f"categories, which can weaken the bound.{advice} If they are labels, use "
-        ".astype('category')."
-    )
 
 
 def _is_categorical(cells: Any) -> bool:
