@@ -146,7 +146,10 @@ def row_numbers(rng, faulty):
 
 CASES = {
     "edges, 40 households of 3": (partial(households, sizes=[3] * 40), "strata="),
-    "edges, 30 households of 1 to 6": (partial(households, sizes=[1, 2, 3, 4, 5, 6] * 5), "strata="),
+    "edges, 30 households of 1 to 6": (
+        partial(households, sizes=[*range(1, 7)] * 5),
+        "strata=",
+    ),
     "chances of 0.4 and 0.6, 400 units": (partial(arm_received, n=400), "arm received"),
     "chances of 0.4 and 0.6, 1,000 units": (partial(arm_received, n=1000), "arm received"),
     "codes among counts and amounts": (partial(codes, rounded=False), "like a code"),
