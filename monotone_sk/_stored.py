@@ -12,19 +12,25 @@ from importlib import import_module
 from typing import Any
 
 _MOVED_MODULES = {
+    "design.plan": "design.roster",
+    "design.scheme": "design.mechanism",
     "report": "results.summary",
     "solvers.calibration": "solvers.cuts.calibration",
     "solvers.geometry": "solvers.cuts.geometry",
 }
-_MOVED_NAMES = {("solvers.ttest", "ReferenceSample"): "solvers.ttest.limit"}
+_MOVED_NAMES = {
+    ("design.roster", "Plan"): ("design.roster", "Roster"),
+    ("design.mechanism", "Scheme"): ("design.mechanism", "AssignmentMechanism"),
+    ("solvers.ttest", "ReferenceSample"): ("solvers.ttest.limit", "ReferenceSample"),
+}
 
 
 def register_old_names() -> None:
     """Let pickle find, under its old name, each class and function that has moved."""
     for old, new in _MOVED_MODULES.items():
         sys.modules[f"{__package__}.{old}"] = import_module(f".{new}", __package__)
-    for (old, name), new in _MOVED_NAMES.items():
-        moved = getattr(import_module(f".{new}", __package__), name)
+    for (old, name), (new, new_name) in _MOVED_NAMES.items():
+        moved = getattr(import_module(f".{new}", __package__), new_name)
         setattr(import_module(f".{old}", __package__), name, moved)
 
 
