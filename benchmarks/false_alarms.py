@@ -13,7 +13,7 @@ import pandas as pd
 
 from monotone_sk import Design, Network, TTestBound
 from monotone_sk.diagnostics import diagnose, diagnose_direction
-from monotone_sk.diagnostics.ties import tie_warnings
+from monotone_sk.diagnostics.edges import edge_warnings
 from monotone_sk.inputs.experiment import read_experiment
 from monotone_sk.network import as_network
 
@@ -35,7 +35,7 @@ def households(rng, faulty, sizes):
     X = np.concatenate([rng.permutation(size) == 0 for size in sizes])
     X = X if faulty else rng.permutation(X)
     near = Network.from_groups(np.repeat(np.arange(len(sizes)), sizes)).neighbourhoods(1)
-    return tie_warnings(read_experiment(X, X).design, near.take, is_lookup=True)
+    return edge_warnings(read_experiment(X, X).design, near.take, is_lookup=True)
 
 
 def arm_received(rng, faulty, n):

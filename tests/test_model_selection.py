@@ -129,7 +129,7 @@ def test_distances_are_computed_once(estimator, monkeypatch):
 
     monkeypatch.setattr(monotone_sk.network.network, "search", counted)
     monkeypatch.setattr(
-        "monotone_sk.bounds._base.neighbourhoods.diagnose_ties", lambda *_: []
+        "monotone_sk.bounds._base.neighbourhoods.diagnose_edges", lambda *_: []
     )  # its own sample
     estimator.fit(X, Y, graph=POINTS)
     assert len(calls) == 1

@@ -9,13 +9,12 @@ from .columns import code_warnings, label_warnings
 from .copies import graph_copy_warnings, subgroup_copy_warnings
 from .covariates import covariate_warnings
 from .direction import diagnose_direction
+from .edges import diagnose_edges, group_warnings
 from .panels import panel_warnings
 from .probabilities import probability_warnings
-from .ties import diagnose_edges, group_warnings
 
 __all__ = ["diagnose", "diagnose_direction", "diagnose_edges", "group_warnings"]
 
-diagnose_ties = diagnose_edges
 
 _CHECKS = (
     code_warnings,

@@ -13,7 +13,7 @@ from ..design import Assignment
 from ..exceptions import BoundWarning, ValidityWarning
 from ..inputs.experiment import Experiment
 from ..tables.wording import show
-from .ties import shares_arms, some_of
+from .edges import shares_arms, some_of
 
 _FEWEST_LABELS = 5
 """Fewer are likely to name the arms, or the files that they came in."""
@@ -32,7 +32,7 @@ def panel_warnings(experiment: Experiment) -> list[BoundWarning]:
     """Warn if the index, or the order of the rows, shows undeclared clusters."""
     treated, design = experiment.treated, experiment.design
     if design.constraint is not None:
-        return []  # The design has vouched for X, and may well tie rows together.
+        return []  # The design has vouched for X, and may well link rows.
     for where, labels in _levels(experiment.index):
         if (example := _shared_label(labels, treated, design)) is not None:
             message = (

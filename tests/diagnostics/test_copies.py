@@ -53,7 +53,7 @@ def test_a_coordinate_or_group(column, meaning, recode):
 
 @COLUMNS
 @pytest.mark.parametrize("shift", [0, 1])
-def test_a_column_of_ties(column, meaning, shift):
+def test_a_column_of_edges(column, meaning, shift):
     friends = pd.DataFrame(np.random.default_rng(0).integers(N, size=(N, 3)), columns=list("abc"))
     copy = TABLE[column] + shift
     edges = pd.DataFrame({"source": UNIT, "target": friends["a"], "length": copy + 1})[::2]
@@ -77,7 +77,7 @@ def test_amounts(recode):
         read(Network.from_groups(recode(TABLE["visits"])), "visits")
 
 
-def test_amounts_as_ties():
+def test_amounts_as_edges():
     with pytest.raises(ValueError, match="of graph is the outcome"):
         read(Network.from_edges(TABLE["visits"].reset_index()), "visits")
 

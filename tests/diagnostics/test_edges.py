@@ -1,4 +1,4 @@
-"""The warning that ties follow the arms."""
+"""The warning that edges follow the arms."""
 
 from dataclasses import replace
 from itertools import combinations, product
@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from monotone_sk import BoundSearch, BoundWarning, ExposureBound, Network, SpilloverBound
-from monotone_sk.diagnostics import ties
-from monotone_sk.diagnostics.ties import group_warnings, tie_warnings
+from monotone_sk.diagnostics import edges
+from monotone_sk.diagnostics.edges import edge_warnings, group_warnings
 from monotone_sk.inputs.assignment import read_design
 
 from .. import datasets
@@ -55,7 +55,7 @@ DESIGNS = {
 
 
 def follows(design, network, d_max=1):
-    return bool(tie_warnings(design, lambda units: network.neighbourhoods(d_max, units)))
+    return bool(edge_warnings(design, lambda units: network.neighbourhoods(d_max, units)))
 
 
 @pytest.mark.parametrize("draw", DESIGNS.values(), ids=DESIGNS)
@@ -70,17 +70,17 @@ def test_the_chance_in_turn_agrees_with_enumeration(strata):
     every = np.array(list(product([False, True], repeat=7)))
     possible = every[[np.array_equal(design.stratum_totals(x), design.n_assigned) for x in every]]
     order = np.array([5, 2, 6, 0, 3, 4])
-    chances = ties._chance_in_turn(design, order, design.assigned[order].astype(float))
+    chances = edges._chance_in_turn(design, order, design.assigned[order].astype(float))
     for draw, chance in zip(order, chances, strict=True):
         assert chance == pytest.approx(possible[:, draw].mean())
         possible = possible[possible[:, draw] == design.assigned[draw]]
 
 
 def test_false_alarms_are_within_the_level_over_every_assignment(monkeypatch):
-    monkeypatch.setattr(ties, "FALSE_ALARM", 0.2)
+    monkeypatch.setattr(edges, "FALSE_ALARM", 0.2)
     near = Network.from_groups(np.arange(15) // 3).neighbourhoods(1)
     alarms = [
-        bool(tie_warnings(read_design(np.isin(np.arange(15), winners)), near.take))
+        bool(edge_warnings(read_design(np.isin(np.arange(15), winners)), near.take))
         for winners in combinations(range(15), 3)
     ]
     assert 0 < np.mean(alarms) <= 0.05
@@ -123,9 +123,9 @@ def test_shares_that_differ_by_place_warn_until_they_are_declared():
 def test_a_graph_built_from_the_treatment(name):
     rng = np.random.default_rng(0)
     design = DESIGNS[name](rng)
-    treated, edges = design.to_units(design.assigned), rng.integers(N, size=(6000, 2))
-    kept = (treated[edges[:, 0]] == treated[edges[:, 1]]) | (rng.random(6000) < 0.2)
-    assert follows(design, Network.from_edges(edges[kept], nodes=UNIT))
+    treated, ends = design.to_units(design.assigned), rng.integers(N, size=(6000, 2))
+    kept = (treated[ends[:, 0]] == treated[ends[:, 1]]) | (rng.random(6000) < 0.2)
+    assert follows(design, Network.from_edges(ends[kept], nodes=UNIT))
 
 
 def test_rows_matched_to_the_wrong_units():
@@ -145,7 +145,7 @@ def test_a_rare_arm_is_found_in_a_large_experiment(flip):
     assert not follows(read_design(randomize(rng, 400_000, 100) ^ flip), network)
 
 
-def test_a_real_experiment_whose_ties_follow_the_arms():
+def test_a_real_experiment_whose_edges_follow_the_arms():
     homes, friends = datasets.read("cai_insurance/units"), datasets.read("cai_insurance/edges")
     treated = ((homes["intensive"] == 1) & (homes["second_round"] == 0)).to_numpy()
     design, rng = read_design(treated, homes["village"]), np.random.default_rng(0)
@@ -183,7 +183,7 @@ def test_one_member_of_each_household_warns_until_strata_are_declared(n_homes, s
     home = np.arange(n_homes * size) // size
     treated = (np.random.default_rng(0).random((n_homes, size)).argsort(axis=1) == 0).ravel()
     network = Network.from_groups(home)
-    [warning] = tie_warnings(read_design(treated), lambda units: network.neighbourhoods(1, units))
+    [warning] = edge_warnings(read_design(treated), lambda units: network.neighbourhoods(1, units))
     assert "far less often" in str(warning)
     assert "strata=" in str(warning)
     assert not follows(read_design(treated, home), network)
@@ -198,14 +198,14 @@ def test_a_fixed_number_in_a_few_households_of_unequal_size(sizes, number, flip)
     near = Network.from_groups(home).neighbourhoods(1)
     for _ in range(10):
         treated = np.concatenate([rng.permutation(size) < number for size in sizes]) != flip
-        assert "pass those as strata=" in str(tie_warnings(read_design(treated), near.take))
-        assert not tie_warnings(read_design(treated, home), near.take)
-        assert not tie_warnings(read_design(rng.permutation(treated)), near.take)
+        assert "pass those as strata=" in str(edge_warnings(read_design(treated), near.take))
+        assert not edge_warnings(read_design(treated, home), near.take)
+        assert not edge_warnings(read_design(rng.permutation(treated)), near.take)
 
 
 def test_the_bet_on_a_fixed_number_keeps_its_level_over_every_assignment(monkeypatch):
-    monkeypatch.setattr(ties, "FALSE_ALARM", 0.5)
+    monkeypatch.setattr(edges, "FALSE_ALARM", 0.5)
     near = Network.from_groups(np.repeat(range(5), [1, 1, 1, 2, 8])).neighbourhoods(1)
     designs = (read_design(np.isin(np.arange(13), some)) for some in combinations(range(13), 5))
-    alarms = [bool(ties._fixed_number(each, near, np.random.default_rng(0))) for each in designs]
+    alarms = [bool(edges._fixed_number(each, near, np.random.default_rng(0))) for each in designs]
     assert 0 < np.mean(alarms) <= 0.1

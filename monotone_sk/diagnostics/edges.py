@@ -1,4 +1,4 @@
-"""Notice a graph whose ties join the same arm more often, or less often, than the design allows.
+"""Notice a graph whose edges join the same arm more often, or less often, than the design allows.
 
 The units of randomization are revealed one at a time, in a pseudo-random order. Given those before
 it, each has a known chance of treatment, so its agreement with its earlier neighbours has an exact
@@ -9,7 +9,7 @@ agreement. Markov's inequality then bounds the chance of a false alarm, on every
 A second e-value bets that every neighbourhood holds one number of treated units, as households do
 when one member of each was drawn. It needs far fewer units where their sizes differ.
 
-The ties that are looked at never depend on Y, or on a treatment that is still to be revealed.
+The edges that are looked at never depend on Y, or on a treatment that is still to be revealed.
 """
 
 from __future__ import annotations
@@ -31,12 +31,12 @@ FALSE_ALARM = 2e-5
 """The most that the chance of a warning can be in an honest experiment."""
 
 _PILOT = 32
-_MOST_TIES = 2**15
+_MOST_EDGES = 2**15
 _STAKES = 2.0 ** np.arange(-5, 7)
 _SLIPS = np.array([[0.02], [0.2], [0.5]])
 """The shares of a bet on a fixed number that are kept at the design's own odds."""
 _N_TESTS = 5
-"""A Bonferroni correction: two sides for each of two samples of the ties, and a fixed number."""
+"""A Bonferroni correction: two sides for each of two samples of the edges, and a fixed number."""
 _RARE = 0.1
 
 Finder = Callable[[IntArray], Neighbourhoods]
@@ -67,31 +67,31 @@ def diagnose_edges(
         find, experiment.verdicts[key] = near.take if is_lookup else find, []
         # A check that does not fit in memory is no reason to refuse a bound that does.
         with suppress(TooLargeError):
-            experiment.verdicts[key] = tie_warnings(experiment.design, find, is_lookup)
+            experiment.verdicts[key] = edge_warnings(experiment.design, find, is_lookup)
     return list(experiment.verdicts[key])
 
 
-def tie_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> list[BoundWarning]:
-    """Warn if the ties follow the arms. A large graph is sampled, less so if ``find`` is cheap."""
+def edge_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> list[BoundWarning]:
+    """Warn if the edges follow the arms. A large graph is sampled, less so if ``find`` is cheap."""
     if design.constraint is not None:
         return []  # The chances in turn are not known, and the design has vouched for X.
-    n_ties = _MOST_TIES if is_lookup else _MOST_TIES // 4
+    n_edges = _MOST_EDGES if is_lookup else _MOST_EDGES // 4
     rng = np.random.default_rng(SEED)
     n_units = design.n_units
-    probes = some_of(n_units, _PILOT if n_units**2 > n_ties else n_units, rng)
+    probes = some_of(n_units, _PILOT if n_units**2 > n_edges else n_units, rng)
     near = find(probes)
-    if len(probes) < n_units and 3 * len(near.indices) < n_ties:
-        probes = some_of(n_units, n_ties * len(probes) // len(near.indices), rng)
+    if len(probes) < n_units and 3 * len(near.indices) < n_edges:
+        probes = some_of(n_units, n_edges * len(probes) // len(near.indices), rng)
         near = find(probes)
     is_whole = len(probes) == n_units
 
     first = rng.permutation(probes if design.cluster is None else np.unique(design.cluster[probes]))
-    excess = _excess(design, first, 0, *_ties(design, probes, near, rng), rng)
+    excess = _excess(design, first, 0, *_edges(design, probes, near, rng), rng)
     if excess is None and not is_whole and _has_a_rare_arm(design):
         excess = _excess_around_the_rare_arm(design, len(probes), find, rng)
     if excess is not None:
         found = (
-            f"The ties of graph join units of the same arm far {'more' if excess > 0 else 'less'} "
+            f"The edges of graph join units of the same arm far {'more' if excess > 0 else 'less'} "
             f"often than the declared design allows (by {abs(excess):,.0f} standard deviations)"
         )
     elif is_whole and design.cluster is None and (number := _fixed_number(design, near, rng)):
@@ -108,25 +108,25 @@ def tie_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> l
 
 
 def group_warnings(design: Assignment, groups: IntArray) -> list[BoundWarning]:
-    """`tie_warnings` for disjoint groups of units, given as one row of positions for each."""
+    """`edge_warnings` for disjoint groups of units, given as one row of positions for each."""
     labels = np.arange(design.n_units)
     labels[groups] = groups[:, :1]
     network = Network.from_groups(labels)
-    return tie_warnings(design, lambda units: network.neighbourhoods(1, units))
+    return edge_warnings(design, lambda units: network.neighbourhoods(1, units))
 
 
 def shares_arms(design: Assignment, rows: IntArray, codes: IntArray) -> bool:
     """Whether rows with one code, chosen without looking at X, agree too often for chance."""
     rng = np.random.default_rng(SEED)
-    # The rows may have been sorted by treatment, so their order must not choose the ties.
+    # The rows may have been sorted by treatment, so their order must not choose the edges.
     order = np.lexsort([rng.permutation(len(codes)), codes])
     clusters = rows[order] if design.cluster is None else design.cluster[rows[order]]
-    # Each row is tied to the next few that have its code.
-    codes, ties = codes[order], []
+    # Each row is joined to the next few that have its code.
+    codes, edges = codes[order], []
     for lag in range(1, 4):
-        tied = (codes[lag:] == codes[:-lag]) & (clusters[lag:] != clusters[:-lag])
-        ties.append([clusters[lag:][tied], clusters[:-lag][tied]])
-    ends, others = np.concatenate(ties, axis=1)
+        joined = (codes[lag:] == codes[:-lag]) & (clusters[lag:] != clusters[:-lag])
+        edges.append([clusters[lag:][joined], clusters[:-lag][joined]])
+    ends, others = np.concatenate(edges, axis=1)
     first = rng.permutation(np.union1d(ends, others))
     return (_excess(design, first, 0, ends, others, rng) or 0) > 0
 
@@ -148,25 +148,25 @@ def _excess_around_the_rare_arm(
 ) -> float | None:
     """A plain sample may miss a rare arm. So reveal many clusters, and search from its members."""
     n = design.n_clusters
-    known = some_of(n, min(n // 2, max(_MOST_TIES, n // 32)), rng)
+    known = some_of(n, min(n // 2, max(_MOST_EDGES, n // 32)), rng)
     probes = known[np.abs(design.assigned[known] - design.chance[known]) > 0.5]
     if design.cluster is not None:
         probes = np.flatnonzero(np.isin(design.cluster, probes))
     if not len(probes):
         return None
     probes = probes[some_of(len(probes), n_probes, rng)]
-    return _excess(design, known, len(known), *_ties(design, probes, find(probes), rng), rng)
+    return _excess(design, known, len(known), *_edges(design, probes, find(probes), rng), rng)
 
 
-def _ties(
+def _edges(
     design: Assignment, probes: IntArray, near: Neighbourhoods, rng: np.random.Generator
 ) -> tuple[IntArray, IntArray]:
-    """The clusters at the two ends of each tie of these units, if they are different clusters."""
+    """The clusters at the two ends of each edge of these units, if they are different clusters."""
     ends, others = probes[near.rows], near.indices
     if design.cluster is not None:
         ends, others = design.cluster[ends], design.cluster[others]
     kept = np.flatnonzero(ends != others)
-    kept = kept[some_of(len(kept), _MOST_TIES, rng)]
+    kept = kept[some_of(len(kept), _MOST_EDGES, rng)]
     return ends[kept], others[kept]
 
 
