@@ -17,6 +17,8 @@ OTHER_TESTS = {"auto, harm"}
 """With max_harmed, AutoBound chooses other tests. What it stored, and its old tests, still hold."""
 CORRECTED = {"permutation, decoy"}
 """The search finds a less favourable θ, so the bound may fall. The p-value needs no search."""
+GAIN_A_P_VALUE = ("AutoBound", "BoundSearch")
+"""Where their summaries had None, they may now have a number."""
 
 _MANUAL_NEEDS = {
     "docs/guide/large-graphs.md": ["dask.dataframe"],
@@ -34,7 +36,8 @@ def assert_keeps(now, then, where=()):
         assert Counter(now[facts.AT_LEAST]) >= Counter(then[facts.AT_LEAST]), where
     elif isinstance(then, dict):
         assert then.keys() <= now.keys(), where
-        for key in then:
+        gained = then.get("estimator") in GAIN_A_P_VALUE and then.get("p_value", 0) is None
+        for key in then.keys() - ({"p_value"} if gained else set()):
             assert_keeps(now[key], then[key], (*where, key))
     elif isinstance(then, list | tuple):
         assert len(now) == len(then), where
