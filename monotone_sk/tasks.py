@@ -34,9 +34,12 @@ class Runner:
     @contextmanager
     def planning(self) -> Iterator[None]:
         """Dask's settings for planning a shuffle of bytes, which it must not take for text."""
-        settings: dict[str, Any] = {"dataframe.convert-string": False}
+        # The user's choice of shuffle is not followed: that by disk loses rows, with no error, on
+        # workers that share no folder.
+        method = "disk" if self.scratch else "p2p"
+        settings = {"dataframe.convert-string": False, "dataframe.shuffle.method": method}
         if self.scratch:  # Elsewhere, the shuffle's files would stay until the interpreter ends.
-            settings |= {"dataframe.shuffle.method": "disk", "temporary_directory": self.scratch}
+            settings["temporary_directory"] = self.scratch
         with _SETTINGS_LOCK, dask.config.set(settings):
             yield
 

@@ -80,14 +80,14 @@ def shuffle(table: EdgeTable, runner: Runner) -> Shuffled:
     ids = pd.RangeIndex(len(table.ids)) if is_range(table.ids) else table.ids
     numbering = runner.share(_Numbering(ids, table.listed_in, table.chosen))
     sent = [
-        delayed(_pack)(part, numbering, table.directed, n_units, n_partitions)
-        for part in table.frame.to_delayed()
+        delayed(_pack)(part, sender, numbering, table.directed, n_units, n_partitions)
+        for sender, part in enumerate(table.frame.to_delayed())
     ]
     with runner.planning():
-        parcels = dd.from_delayed(sent, meta=_parcels([], []), verify_meta=False)
+        parcels = dd.from_delayed(sent, meta=_parcels(0, []), verify_meta=False)
         received = parcels.set_index("to", divisions=list(range(n_partitions + 1))).to_delayed()
     tasks = [
-        delayed(_unpack)(part, number, n_units, n_partitions)
+        delayed(_unpack)(part, len(sent), number, n_units, n_partitions)
         for number, part in enumerate(received)
     ]
     partitions = runner.store(tasks, "Shuffling the ties")
@@ -134,8 +134,8 @@ class _Numbering:
         if len(unknown := ids[found < 0]):
             known = self._index.to_numpy()
             advice = near_miss(unknown, known) or (
-                f"Those are {examples(known)}. Use the same ids in both, as the index of X and Y "
-                "or as nodes=, and remove the ties of units outside the experiment."
+                f"Those are {examples(known)}. Pass the graph's id of each row as ids=, and leave "
+                "out other units, as in graph[graph.source.isin(ids) & graph.target.isin(ids)]."
             )
             raise ValueError(
                 f"graph names unknown units, such as {show(unknown[0])}, that are not in "
@@ -164,10 +164,9 @@ class _Numbering:
         return sources[kept], targets[kept]
 
 
-def _parcels(partitions: Any, ties: list[bytes]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"to": np.asarray(partitions, dtype=np.int64), "ties": pd.Series(ties, dtype=object)}
-    )
+def _parcels(sender: int, edges: list[bytes]) -> pd.DataFrame:
+    columns = {"to": np.arange(len(edges)), "from": sender, "edges": pd.Series(edges, dtype=object)}
+    return pd.DataFrame(columns)
 
 
 def _keys(units: IntArray, others: IntArray, n_units: int, n_partitions: int) -> IntArray:
@@ -187,22 +186,34 @@ def _distinct(parts: list[IntArray]) -> IntArray:
 
 
 def _pack(
-    frame: pd.DataFrame, numbering: _Numbering, directed: bool, n_units: int, n_partitions: int
+    frame: pd.DataFrame,
+    sender: int,
+    numbering: _Numbering,
+    directed: bool,
+    n_units: int,
+    n_partitions: int,
 ) -> pd.DataFrame:
-    """A row for each partition that some ties go to. Dask moves few long rows much faster."""
+    """A row for each partition, with its edges. Dask moves few long rows much faster."""
     sources, targets = numbering.ends_of(frame)
     ways = [(targets, sources)] if directed else [(targets, sources), (sources, targets)]
     keys = _distinct([_keys(*way, n_units, n_partitions) for way in ways])
     firsts = np.arange(n_partitions)
     cuts = np.searchsorted(keys, _keys(firsts, 0 * firsts, n_units, n_partitions))
-    parts = np.split(keys, cuts[1:])
-    used = np.flatnonzero(np.diff(cuts, append=len(keys)))
-    return _parcels(used, [parts[number].tobytes() for number in used])
+    return _parcels(sender, [part.tobytes() for part in np.split(keys, cuts[1:])])
 
 
-def _unpack(parcels: pd.DataFrame, number: int, n_units: int, n_partitions: int) -> Rows:
+def _unpack(
+    parcels: pd.DataFrame, n_senders: int, number: int, n_units: int, n_partitions: int
+) -> Rows:
+    # Every sender sends a parcel, even an empty one, so that a loss always shows.
+    if n_lost := n_senders - parcels["from"].nunique():
+        raise RuntimeError(
+            f"Dask's shuffle lost the edges that {n_lost:,} of the {n_senders:,} partitions of "
+            "graph sent, so there is no bound. Run on a distributed.Client, or on one machine "
+            "with Dask's default scheduler."
+        )
     units = np.arange(number, n_units, n_partitions)
     own = _keys(units, units, n_units, n_partitions)
-    keys = _distinct([own, *(np.frombuffer(ties, dtype=np.int64) for ties in parcels["ties"])])
+    keys = _distinct([own, *(np.frombuffer(ties, dtype=np.int64) for ties in parcels["edges"])])
     indptr = np.append(np.searchsorted(keys, own - units), len(keys))
     return Rows(units.astype(np.int32), indptr, keys.astype(np.int32))  # The low 32 bits.

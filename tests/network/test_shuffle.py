@@ -8,6 +8,7 @@ from monotone_sk import Network
 from monotone_sk.inputs.experiment import read_experiment
 from monotone_sk.network import as_network, edge_table_of, restricted
 
+dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 
 from monotone_sk.network.shuffle import shuffle  # noqa: E402
@@ -120,3 +121,26 @@ def test_units_left_in_dask_do_not_pass_in_silence():
     assert not read_experiment(loaded.x, loaded.y).warnings
     with pytest.raises(ValueError, match="covariates is a lazy DataFrame"):
         read_experiment(loaded.x, loaded.y, covariates=units)
+
+
+@pytest.mark.parametrize("dask_client", ["threads"], indirect=True)
+def test_a_cluster_never_shuffles_through_a_shared_folder(dask_client, monkeypatch):
+    def lost(self, keys, **options):
+        raise AssertionError("The shuffle by disk was used.")
+
+    monkeypatch.setattr("partd.File._get", lost)
+    ties = ties_among(IDS["range"])
+    with dask.config.set({"dataframe.shuffle.method": "disk"}):
+        found = neighbours(as_network(dd.from_pandas(ties, npartitions=4), N))
+    assert found == neighbours(as_network(ties, N))
+
+
+def test_a_shuffle_that_loses_edges_is_an_error(monkeypatch):
+    set_index = dd.DataFrame.set_index
+
+    def lossy(parcels, *args, **options):
+        return set_index(parcels[(parcels["from"] != 1) | (parcels["to"] != 2)], *args, **options)
+
+    monkeypatch.setattr(dd.DataFrame, "set_index", lossy)
+    with pytest.raises(RuntimeError, match="lost the edges that 1 of the 4 partitions"):
+        neighbours(as_network(dd.from_pandas(ties_among(IDS["range"]), npartitions=4), N))
