@@ -235,10 +235,7 @@ def _cut(name: str, value: Any, rows: IntArray) -> Any:
         return take_rows(value, rows)
     if not isinstance(value, Network):
         return value  # The bound does not read it, and says so.
-    network = restricted(value, rows)
-    network.cautions, network.coordinate_names = value.cautions, value.coordinate_names
-    network.tie_columns = tuple(column.take(rows) for column in value.tie_columns)
-    return network
+    return restricted(value, rows)
 
 
 def _estimate(summary: Summary, experiment: Experiment) -> float:

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import pickle
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
-from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from threading import Lock
 from typing import Any
 
 import dask
 import dask.threaded
+import joblib
 from dask.delayed import Delayed, delayed
 from dask.system import CPU_COUNT
 from tqdm.dask import TqdmCallback
@@ -60,8 +59,8 @@ class Runner:
         """`keep`, for results that may not fit in memory together."""
         folder = mkdtemp(dir=self.scratch)
         paths = [f"{folder}/{number}.pickle" for number in range(len(tasks))]
-        self.keep(list(map(delayed(_save), tasks, paths)), name)
-        return list(map(delayed(_load), paths))
+        self.keep(list(map(delayed(joblib.dump), tasks, paths)), name)
+        return list(map(delayed(joblib.load), paths))
 
     def compute(self, tasks: Sequence[Delayed], name: str | None = None) -> list[Any]:
         """The results of the tasks."""
@@ -113,13 +112,3 @@ def running(progress: bool) -> Iterator[Runner]:
             n_threads = dask.config.get("num_workers", None) or CPU_COUNT
             options["pool"] = cleanup.enter_context(ThreadPoolExecutor(n_threads))
         yield Runner(progress, scratch, **options)
-
-
-def _save(value: Any, path: str) -> None:
-    with Path(path).open("wb") as file:
-        pickle.dump(value, file, protocol=5)
-
-
-def _load(path: str) -> Any:
-    with Path(path).open("rb") as file:
-        return pickle.load(file)

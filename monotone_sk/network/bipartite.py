@@ -52,7 +52,12 @@ class Bipartite(Space):
         return d_max >= 1 and bool(np.any(member[self.groups] != self.units))
 
     def take(self, order: IntArray) -> Bipartite:
-        return Bipartite(new_numbers(order, self.n_units)[self.units], self.groups, len(order))
+        units = new_numbers(order, self.n_units)[self.units]
+        return Bipartite(units[units >= 0], self.groups[units >= 0], len(order))
+
+    def describe(self) -> str:
+        n_groups = np.count_nonzero(np.bincount(self.groups))
+        return f"{len(self.units):,} memberships of {n_groups:,} groups"
 
     def extent(self) -> tuple[float, float]:
         return 1.0, self.n_units

@@ -18,7 +18,7 @@ from .search import Budget, Searcher, Space
 
 def unit_columns(network: Network) -> list[tuple[str, Array]]:
     """Each column, with its name in a message. NaN marks a unit that a column does not mention."""
-    columns: list[tuple[str, Array]] = [(tie.name, tie.values) for tie in network.tie_columns]
+    columns: list[tuple[str, Array]] = [(edge.name, edge.values) for edge in network.tie_columns]
     if (points := network.coordinates) is not None:
         names = network.coordinate_names or range(points.shape[1])
         columns += [(f"coordinate {name!r}", points[:, axis]) for axis, name in enumerate(names)]
@@ -36,14 +36,18 @@ def prepared_once(network: Network) -> Network:
 
 
 def restricted(network: Network, rows: IntArray) -> Network:
-    """The network of these units. A path may still pass through the others."""
+    """The network of these units, with no labels. A path may still pass through the others."""
     space = network._space
     has_no_paths = isinstance(space, Points | Groups | EdgeTable)
-    return Network(space.take(rows) if has_no_paths else Subset(space, rows))
+    part = Network(space.take(rows) if has_no_paths else Subset(space, rows))
+    part.cautions, part.coordinate_names = network.cautions, network.coordinate_names
+    part.tie_columns = tuple(column.take(rows) for column in network.tie_columns)
+    part._n_left_out = network._n_left_out
+    return part
 
 
 def edge_table_of(network: Network | None) -> EdgeTable | None:
-    """The Dask table that holds the network's ties, if they are not in memory."""
+    """The Dask table that holds the network's edges, if they are not in memory."""
     space = None if network is None else network._space
     return space if isinstance(space, EdgeTable) else None
 
@@ -91,6 +95,9 @@ class Subset(Space):
 
     def take(self, order: IntArray) -> Subset:
         return Subset(self.whole, self.rows[order])
+
+    def describe(self) -> str:
+        return f"paths in a network of {self.whole.n_units:,}, with {self.whole.describe()}"
 
     def extent(self) -> tuple[float, float]:
         return self.whole.extent()

@@ -1,4 +1,4 @@
-"""Ties that stay in a Dask DataFrame. Nothing here imports Dask, or computes the table."""
+"""Edges that stay in a Dask DataFrame. Nothing here imports Dask, or computes the table."""
 
 from __future__ import annotations
 
@@ -11,22 +11,20 @@ from .._typing import Array, IntArray
 from .neighbourhoods import Neighbourhoods
 from .search import Searcher, Space
 
-LOAD_ADVICE = "If the ties fit in memory, load them with .compute()."
+LOAD_ADVICE = "If the edges fit in memory, load them with .compute()."
 
 
 @dataclass(eq=False)
 class EdgeTable(Space):
-    """A table with a row for each tie. It can be shuffled, but not searched."""
+    """A table with a row for each edge. It can be shuffled, but not searched."""
 
     frame: Any
-    """The source, the target, and perhaps a column of weights, which may not be 0."""
+    """The source and the target."""
     directed: bool
     ids: Array | None = None
     """Those that the table may name. They are unknown until there are ``nodes`` or an X."""
-    listed_in: str = "nodes="
-    """Where ``ids`` came from, for messages."""
     chosen: IntArray | None = None
-    """Unit i is ``ids[chosen[i]]``, if the units are not just ``ids``. Other ties are ignored."""
+    """Unit i is ``ids[chosen[i]]``, if the units are not just ``ids``. Other edges are ignored."""
 
     metric = "hops"
 
@@ -48,6 +46,9 @@ class EdgeTable(Space):
 
     def has_neighbours(self, d_max: float) -> bool:
         return self.refuse() if d_max > 0 else False
+
+    def describe(self) -> str:
+        return f"{'one-way ' * self.directed}edges in a Dask table"
 
     def extent(self) -> tuple[float, float]:
         self.refuse()

@@ -122,15 +122,10 @@ def _given_groups(space: Groups, size: int) -> IntArray:
     smallest, largest = space.sizes.min(initial=size), space.sizes.max(initial=size)
     if smallest == largest:
         return space.members.astype(np.int64).reshape(-1, size)
-    if space.sizes.min() == space.sizes.max():
-        raise ValueError(
-            f"group_size={size}, but the groups of the network have {space.sizes[0]} units each. "
-            f"Pass group_size={space.sizes[0]}."
-        )
     raise ValueError(
         f"The groups of the network have from {space.sizes.min()} to {space.sizes.max()} units, "
-        f"but must all have group_size={size}. Pass equal-sized groups to Network.from_groups, or "
-        "pass coordinates or ties, from which groups are formed."
+        f"but must all have group_size={size}. Set group_size to the size of equal groups, or "
+        "pass coordinates or edges, from which groups are formed."
     )
 
 
@@ -142,7 +137,7 @@ def _free_links(
     budget = Budget(
         max_memory_gb,
         f"To form groups of {size}, the neighbourhoods of {len(units):,} units within {radius:g}",
-        "Remove the ties of the largest hubs, or pass your own groups with Network.from_groups",
+        "Remove the edges of the largest hubs, or pass your own groups with Network.from_groups",
         _PAIR_OVERHEAD,
     )
     searcher = space.searcher_among(min(radius, sys.float_info.max), free, budget)

@@ -26,7 +26,7 @@ MOST_HOPS = 30
 
 
 class Dijkstra:
-    """SciPy's search along the ties in CSR form; without ``lengths``, each has length 1.
+    """SciPy's search along the edges in CSR form; without ``lengths``, each has length 1.
 
     It fills a dense row for every unit asked for, however little that unit reaches. So a stepwise
     search goes first, and hands over once it has spent the `cost` of this one.

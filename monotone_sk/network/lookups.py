@@ -45,6 +45,11 @@ class Distances(Space):
     def take(self, order: IntArray) -> Distances:
         return Distances(renumbered(self.table, order))
 
+    def describe(self) -> str:
+        n_pairs = len(self.table.distances) - self.n_units
+        n_zeros = n_pairs - np.count_nonzero(self.table.distances)
+        return f"{n_pairs:,} given distances, {n_zeros:,} of them 0"
+
     def extent(self) -> tuple[float, float]:
         distances = self.table.distances
         longest = float(distances.max())
@@ -80,10 +85,13 @@ class Groups(Space):
         return find
 
     def has_neighbours(self, d_max: float) -> bool:
-        return d_max >= 1 and len(self.sizes) < self.n_units
+        return d_max >= 1 and bool(self.sizes.max(initial=0) > 1)
 
     def take(self, order: IntArray) -> Groups:
         return Groups(self.codes[order])
+
+    def describe(self) -> str:
+        return f"{np.count_nonzero(self.sizes):,} groups of up to {self.sizes.max():,}"
 
     def extent(self) -> tuple[float, float]:
         return 1.0, 1.0

@@ -14,7 +14,6 @@ from ..exceptions import BoundWarning
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..parameters import check_flag, check_number
 from ..tables.labels import Warnings
-from ..tables.missing import missing_label_warnings
 from ..tables.numbering import locate
 from ..tables.wording import examples
 from .edge_table import EdgeTable
@@ -24,11 +23,10 @@ from .forms.libraries import read_igraph, read_networkx
 from .forms.matrices import read_adjacency, read_distances
 from .forms.nominations import read_neighbours, read_nominations
 from .forms.places import read_coordinates, read_geopandas
-from .forms.reading import LabelChoices, Origin, Reading
+from .forms.reading import EdgeColumn, LabelChoices, Origin, Reading
 from .neighbourhoods import Neighbourhoods
 from .points import Points
 from .search import Budget, Space, search
-from .tie_columns import TieColumn
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +60,7 @@ class Network:
 
     Notes
     -----
-    ``graph`` also takes these without a constructor. Their ties have no direction and no length.
+    ``graph`` also takes these without a constructor. Their edges have no direction and no length.
 
     - A square matrix, dense or sparse, or a frame whose columns are labelled like its rows.
     - A graph of networkx or igraph, a libpysal ``Graph`` or ``W``, or a dict of neighbours.
@@ -71,12 +69,12 @@ class Network:
     - Places: GeoPandas points, an array of up to three columns, or a frame with lat or latitude
       and lon, lng, long or longitude (in kilometres), or with x, y and perhaps z.
 
-    A graph without labels is matched to the rows of X by position. Labels are matched to the index
-    of X in any order, and an X without one counts as labelled 0 to N - 1. ``nodes=`` gives the
-    order of the rows, unless X has an index other than the default. Lists of edges or memberships
-    may leave out isolated units; every other form must hold all the units.
+    Labels are matched, in any order, to the ``ids`` of ``fit`` or else to the index of X. Rows with
+    neither count as labelled 0 to N - 1, or follow the order of ``nodes=``. A graph without labels
+    is matched by position. Lists of edges or memberships may leave out isolated units; every other
+    form must hold all the units. With ``ids``, a graph may hold others too, which are left out.
 
-    Where ties have lengths, larger means further, so convert strengths first, as to
+    Where edges have lengths, larger means further, so convert strengths first, as to
     ``1 / strength``. A blank, ".", "N/A" or the like is a missing label.
 
     Examples
@@ -95,9 +93,10 @@ class Network:
     """Warnings about the graph as it was read. Every fit on it gives them."""
     coordinate_names: tuple[str, ...] | None = None
     """The column that each of `coordinates` came from, if they came from a table."""
-    tie_columns: tuple[TieColumn, ...] = ()
-    """The columns behind the ties that could be the treatment or the outcome, for fit to check."""
+    tie_columns: tuple[EdgeColumn, ...] = ()
+    """The columns behind the edges that could be the treatment or the outcome, for fit to check."""
     _label_choices: LabelChoices = ()
+    _n_left_out = 0
 
     def __init__(
         self,
@@ -123,20 +122,18 @@ class Network:
         network = cls(reading.space, reading.labels, reading.origin, reading.warnings)
         network.coordinate_names = reading.coordinate_names
         network.tie_columns, network._label_choices = reading.tie_columns, reading.label_choices
-        if reading.labels is not None and reading.labels.dtype == object:
-            network.cautions += missing_label_warnings("graph", reading.labels)
         return network
 
     @classmethod
     def from_adjacency(
         cls, A: Any, *, nodes: Any = None, weight: bool | None = None, directed: bool = False
     ) -> Network:
-        """Build a network with a tie wherever a square matrix is not zero.
+        """Build a network with an edge wherever a square matrix is not zero.
 
         Parameters
         ----------
         A : array-like, sparse matrix or DataFrame of shape (n_units, n_units)
-            One triangle is enough. The diagonal and stored zeros are no ties. Of repeated
+            One triangle is enough. The diagonal and stored zeros are no edges. Of repeated
             entries, the shortest counts.
         nodes : sequence, optional
             The label of each row.
@@ -215,7 +212,7 @@ class Network:
         Parameters
         ----------
         neighbours : dict
-            From a unit's label to a list, set or dict of labels. A tie need be listed only once.
+            From a unit's label to a list, set or dict of labels. An edge need be listed only once.
         nodes : sequence, optional
             Every unit, in the order of the rows of X. Those not in the dict are isolated.
         directed : bool, default=False
@@ -240,17 +237,17 @@ class Network:
         weight: Any = None,
         directed: bool = False,
     ) -> Network:
-        """Build a network from a list of ties.
+        """Build a network from a list of edges.
 
         Parameters
         ----------
         edges : DataFrame, array or sequence of tuples
-            A row for each tie, with the labels of its two ends. Ties may be repeated or
-            reversed, and the shortest counts. Rows that are wholly empty are no ties. A Dask
+            A row for each edge, with the labels of its two ends. Edges may be repeated or
+            reversed, and the shortest counts. Rows that are wholly empty are no edges. A Dask
             DataFrame stays out of memory, for `MartingaleBound` and `AutoBound` at ``d_max=1``.
         nodes : sequence, optional
             Every unit, in the order of the rows of X. Without it, the labels are matched to the
-            index of X, and units that no tie names are isolated.
+            index of X, and units that no edge names are isolated.
         source, target : column names, optional
             Needed unless a frame has just two columns, or calls them source and target, from and
             to, src and dst, or ego and alter.
@@ -277,7 +274,7 @@ class Network:
         ----------
         table : DataFrame, Series, array or list of lists
             A row for each unit, labelled by its index, and a column for each friend named or a
-            column of lists. Every column is read. Blanks are no tie, and everyone who is named
+            column of lists. Every column is read. Blanks are no edge, and everyone who is named
             must have a row.
         nodes : sequence, optional
             The label of each row, in place of an index. With neither, rows count from 0.
@@ -461,7 +458,7 @@ class Network:
         budget = Budget(
             float(max_memory_gb),
             f"The neighbourhoods of {len(units):,} units within d_max={float(d_max):g}",
-            _SMALLER.get(self.metric, "Lower d_max (check that it is in the network's units)"),
+            "Lower d_max (in hops, kilometres or the graph's own unit), or remove hubs",
         )
         if not len(units):
             return Neighbourhoods.stack([], self.n_units)
@@ -501,9 +498,26 @@ class Network:
         network._stored = _Stored(_check_distance(d_max), units.copy(), found)
         return network
 
+    def describe(self) -> str:
+        """Say in a few words what was read. The summary of a fit shows this too.
+
+        Examples
+        --------
+        >>> Network.from_edges([("ann", "bo"), ("bo", "ann"), ("bo", "cy")]).describe()
+        '3 units, with 2 edges'
+        """
+        if isinstance(self._space, EdgeTable) and self._space.ids is None:
+            return self._space.describe()
+        text = f"{self.n_units:,} units, with {self._space.describe()}"
+        if self.coordinate_names:
+            text += f" (from {', '.join(self.coordinate_names)})"
+        if self._n_left_out:
+            text += f"; {self._n_left_out:,} units outside the experiment were left out"
+        return text
+
     def __repr__(self) -> str:
         if isinstance(self._space, EdgeTable) and self._space.ids is None:
-            return "<Network of the ties in a Dask table, metric 'hops'>"
+            return f"<Network of the {self.describe()}, metric 'hops'>"
         labelled = "" if self._labels is None else f", labelled {examples(self._labels)}"
         return f"<Network of {self.n_units:,} units, metric {self.metric!r}{labelled}>"
 
@@ -538,14 +552,6 @@ class Network:
                 f"{self.n_units - 1}, in ascending order. For a mask, pass np.flatnonzero(mask)."
             )
         return units.astype(np.int64, copy=False)
-
-
-_SMALLER = {
-    "hops": "Lower d_max, or remove the ties of the largest hubs",
-    "path length": "Lower d_max, or remove the ties of the largest hubs",
-    "groups": "Use smaller groups or d_max=0",
-    "haversine": "Lower d_max (it is in kilometres)",
-}
 
 
 def _read_only(array: Array) -> Array:

@@ -1,6 +1,6 @@
-"""Distance along the ties of a graph: hops, or the length of the shortest path.
+"""Distance along the edges of a graph: hops, or the length of the shortest path.
 
-Both searches grow the neighbourhoods of a block of units together, backward along the ties.
+Both searches grow the neighbourhoods of a block of units together, backward along the edges.
 A pair is the single integer ``row << shift | unit``, so that sorting finds repeats.
 """
 
@@ -34,12 +34,12 @@ _SCATTERED = 4
 def graph_space(
     sources: IntArray, targets: IntArray, lengths: FloatArray | None, n_units: int, directed: bool
 ) -> Hops | Paths:
-    """The space of a list of ties, which may repeat and may join a unit to itself."""
+    """The space of a list of edges, which may repeat and may join a unit to itself."""
     dtype = index_dtype(n_units)
     sources, targets = sources.astype(dtype, copy=False), targets.astype(dtype, copy=False)
     if lengths is None:
-        ties = (np.ones(len(sources), dtype=bool), (sources, targets))
-        return Hops(sparse.csr_array(ties, shape=(n_units, n_units)), directed)
+        edges = (np.ones(len(sources), dtype=bool), (sources, targets))
+        return Hops(sparse.csr_array(edges, shape=(n_units, n_units)), directed)
     proper = sources != targets
     sources, targets, lengths = sources[proper], targets[proper], lengths[proper]
     if not directed:
@@ -67,8 +67,11 @@ def shortest_links(
 
 
 def new_numbers(order: IntArray, n_units: int) -> IntArray:
-    """Where each old unit stands in ``order``, in which -1 is a new, isolated unit."""
-    numbers = np.empty(n_units, dtype=index_dtype(len(order)))
+    """Where each old unit stands in ``order``, in which -1 is a new, isolated unit.
+
+    A unit that is left out gets -1.
+    """
+    numbers = np.full(n_units, -1, dtype=index_dtype(len(order)))
     present = np.flatnonzero(order >= 0)
     numbers[order[present]] = present
     return numbers
@@ -77,22 +80,22 @@ def new_numbers(order: IntArray, n_units: int) -> IntArray:
 def renumbered(links: Neighbourhoods, order: IntArray) -> Neighbourhoods:
     """The same links between units that are renumbered as in `Space.take`."""
     numbers = new_numbers(order, links.n_units)
-    return Neighbourhoods.from_pairs(
-        numbers[links.rows], numbers[links.indices], links.distances, len(order), len(order)
-    )
+    rows, indices = numbers[links.rows], numbers[links.indices]
+    kept, size = (rows >= 0) & (indices >= 0), len(order)
+    return Neighbourhoods.from_pairs(rows[kept], indices[kept], links.distances[kept], size, size)
 
 
 class Hops(Space):
-    """Ties of length 1, searched breadth first."""
+    """Edges of length 1, searched breadth first."""
 
     metric = "hops"
 
-    def __init__(self, ties: sparse.csr_array, directed: bool) -> None:
-        self.n_units = ties.shape[0]
+    def __init__(self, edges: sparse.csr_array, directed: bool) -> None:
+        self.n_units = edges.shape[0]
         self.directed = directed
-        incoming = ties.T.tocsr()
+        incoming = edges.T.tocsr()
         if not directed:
-            incoming = incoming + ties
+            incoming = incoming + edges
         # With each unit among its own sources, a row is already its one-hop neighbourhood.
         incoming = incoming + sparse.eye_array(self.n_units, dtype=bool, format="csr")
         self.indptr = incoming.indptr
@@ -133,15 +136,20 @@ class Hops(Space):
 
     def take(self, order: IntArray) -> Space:
         numbers = new_numbers(order, self.n_units)
-        targets = np.repeat(numbers, np.diff(self.indptr))
-        return graph_space(numbers[self.sources], targets, None, len(order), self.directed)
+        sources, targets = numbers[self.sources], np.repeat(numbers, np.diff(self.indptr))
+        kept = (sources >= 0) & (targets >= 0)
+        return graph_space(sources[kept], targets[kept], None, len(order), self.directed)
+
+    def describe(self) -> str:
+        n_links = len(self.sources) - self.n_units
+        return f"{n_links:,} one-way edges" if self.directed else f"{n_links // 2:,} edges"
 
     def extent(self) -> tuple[float, float]:
         return 1.0, self.n_units
 
     def _incoming(self) -> sparse.csr_array:
-        ties = (np.ones(len(self.sources), dtype=bool), self.sources, self.indptr)
-        return sparse.csr_array(ties, shape=(self.n_units, self.n_units))
+        edges = (np.ones(len(self.sources), dtype=bool), self.sources, self.indptr)
+        return sparse.csr_array(edges, shape=(self.n_units, self.n_units))
 
     def _one_hop(self, units: IntArray, enough: float) -> Neighbourhoods:
         starts = self.indptr[units]
@@ -169,7 +177,7 @@ class Hops(Space):
             if len(units) > 1 and n_found + sizes.sum() > 4 * BLOCK_PAIRS:
                 return None
             reached = np.repeat(frontier - tips, sizes) | self.sources[ranges(starts, sizes)]
-            # An undirected tie cannot lead back more than one level.
+            # An undirected edge cannot lead back more than one level.
             known = np.concatenate(levels[-2:])
             # The lowest bit marks a pair as new, so that a known copy sorts before it.
             marked = np.concatenate([known << 1, reached << 1 | 1])
@@ -215,13 +223,13 @@ def _nearest_first(found: Neighbourhoods | None) -> Neighbourhoods | None:
 
 
 class Paths(Space):
-    """Ties with lengths, searched by relaxing every improved pair until none improves."""
+    """Edges with lengths, searched by relaxing every improved pair until none improves."""
 
     metric = "path length"
 
     def __init__(self, links: Neighbourhoods) -> None:
         self.n_units = links.n_units
-        # Shortest first in each row, so that a search reads only the ties that it can afford.
+        # Shortest first in each row, so that a search reads only the edges that it can afford.
         indices, lengths = sorted_in_rows(links.indptr, links.distances, links.indices)
         self.links = Neighbourhoods(links.indptr, indices, lengths, self.n_units)
 
@@ -229,7 +237,7 @@ class Paths(Space):
         return partial(_relax, self.links, self.links, self._dijkstra(), d_max, d_max)
 
     def searcher_among(self, d_max: float, wanted: BoolArray, budget: Budget) -> Searcher:
-        """Follow a tie only if a wanted unit can still be reached beyond it."""
+        """Follow an edge only if a wanted unit can still be reached beyond it."""
         units, links, deep = np.flatnonzero(wanted), self.links, self._dijkstra()
         if _SCATTERED * len(units) > self.n_units:
             return self.searcher(d_max)
@@ -251,6 +259,11 @@ class Paths(Space):
     def take(self, order: IntArray) -> Paths:
         return Paths(renumbered(self.links, order))
 
+    def describe(self) -> str:
+        lengths = self.links.distances
+        span = f", of length {lengths.min():g} to {lengths.max():g}" if len(lengths) else ""
+        return f"a mean of {len(lengths) / self.n_units:.3g} edges each{span}"
+
     def extent(self) -> tuple[float, float]:
         lengths = self.links.distances[self.links.distances > 0]
         return float(np.quantile(lengths, 0.01)) if len(lengths) else 1.0, float(lengths.sum())
@@ -259,11 +272,11 @@ class Paths(Space):
 def _n_affordable(
     links: Neighbourhoods, tips: IntArray, so_far: FloatArray, d_max: float
 ) -> IntArray:
-    """How many of each tip's ties keep its path within ``d_max``, by bisection."""
+    """How many of each tip's edges keep its path within ``d_max``, by bisection."""
     starts = links.indptr[tips].astype(np.int64)
     low, high = starts.copy(), links.indptr[tips + 1].astype(np.int64)
     undecided = np.flatnonzero(low < high)
-    # Most tips are at the rim and can afford nothing, so try the shortest tie first.
+    # Most tips are at the rim and can afford nothing, so try the shortest edge first.
     middle = low[undecided]
     while len(undecided):
         fits = so_far[undecided] + links.distances[middle] <= d_max

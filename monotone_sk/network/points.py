@@ -70,6 +70,11 @@ class Points(Space):
     def take(self, order: IntArray) -> Points:
         return Points(self.coordinates[order], self.metric)
 
+    def describe(self) -> str:
+        if self.metric == "haversine":
+            return "latitudes and longitudes, and distances in kilometres"
+        return f"{self.coordinates.shape[1]} coordinate(s), and distances in their unit"
+
     def extent(self) -> tuple[float, float]:
         points = np.unique(self._cartesian(), axis=0)
         if len(points) == 1:

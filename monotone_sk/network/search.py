@@ -42,7 +42,14 @@ class Space(ABC):
 
     @abstractmethod
     def take(self, order: IntArray) -> Space:
-        """The same space, with unit ``order[i]`` renumbered as ``i``."""
+        """The same space, with unit ``order[i]`` renumbered as ``i``.
+
+        A unit that ``order`` does not list is left out, with its edges.
+        """
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What joins the units, in a few words that follow "N units, with"."""
 
     @abstractmethod
     def extent(self) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Bring all the ties of each unit into one partition, with one shuffle by Dask."""
+"""Bring all the edges of each unit into one partition, with one shuffle by Dask."""
 
 from __future__ import annotations
 
@@ -14,16 +14,15 @@ from .._typing import Array, IntArray
 from ..exceptions import TooLargeError
 from ..tables.cells import to_array
 from ..tables.ids import is_range, read_ids
-from ..tables.missing import NO_LABEL, find_missing
 from ..tables.spelling import near_miss
 from ..tables.wording import examples, show
 from ..tasks import Runner
 from .edge_table import EdgeTable
-from .forms.edges import refuse_zero_weights
+from .forms.edges import without_empty_rows
 from .neighbourhoods import Neighbourhoods, offsets, ranges, run_starts
 
 _MOST_UNITS = 2**30
-"""A tie is packed into 64 bits, as the row of one end and the number of the other."""
+"""An edge is packed into 64 bits, as the row of one end and the number of the other."""
 
 
 class Rows(NamedTuple):
@@ -49,7 +48,7 @@ class Shuffled:
     n_units: int
     runner: Runner
     busiest: int | None
-    """The first unit with the most ties, unless nobody has any."""
+    """The first unit with the most edges, unless nobody has any."""
 
     def rows_of(self, units: IntArray) -> Rows:
         """Fetch the rows of a few units, which are in ascending order."""
@@ -78,7 +77,7 @@ def shuffle(table: EdgeTable, runner: Runner) -> Shuffled:
     n_partitions = min(table.frame.npartitions, n_units)
     assert table.ids is not None
     ids = pd.RangeIndex(len(table.ids)) if is_range(table.ids) else table.ids
-    numbering = runner.share(_Numbering(ids, table.listed_in, table.chosen))
+    numbering = runner.share(_Numbering(ids, table.chosen))
     sent = [
         delayed(_pack)(part, sender, numbering, table.directed, n_units, n_partitions)
         for sender, part in enumerate(table.frame.to_delayed())
@@ -90,7 +89,7 @@ def shuffle(table: EdgeTable, runner: Runner) -> Shuffled:
         delayed(_unpack)(part, len(sent), number, n_units, n_partitions)
         for number, part in enumerate(received)
     ]
-    partitions = runner.store(tasks, "Shuffling the ties")
+    partitions = runner.store(tasks, "Shuffling the edges")
     size, unit = max(runner.compute(list(map(delayed(_busiest), partitions))))
     return Shuffled(partitions, n_units, runner, -unit if size > 1 else None)
 
@@ -103,9 +102,8 @@ def _busiest(rows: Rows) -> tuple[int, int]:
 class _Numbering:
     """From ids to units. Each worker builds the hash table once."""
 
-    def __init__(self, ids: Any, listed_in: str, chosen: IntArray | None) -> None:
-        self._arguments = ids, listed_in, chosen
-        self._listed_in = listed_in
+    def __init__(self, ids: Any, chosen: IntArray | None) -> None:
+        self._arguments = ids, chosen
         self._index = pd.Index(ids, dtype=ids.dtype, copy=False, tupleize_cols=False)
         self._index.get_indexer(self._index[:1])  # Threads must not race to build the table.
         self._unit = None
@@ -134,30 +132,16 @@ class _Numbering:
         if len(unknown := ids[found < 0]):
             known = self._index.to_numpy()
             advice = near_miss(unknown, known) or (
-                f"Those are {examples(known)}. Pass the graph's id of each row as ids=, and leave "
+                f"The units are {examples(known)}. Pass the id of each row as ids=, and leave "
                 "out other units, as in graph[graph.source.isin(ids) & graph.target.isin(ids)]."
             )
-            raise ValueError(
-                f"graph names unknown units, such as {show(unknown[0])}, that are not in "
-                f"{self._listed_in}. {advice}"
-            )
+            raise ValueError(f"graph names unknown units, such as {show(unknown[0])}. {advice}")
         return found
 
     def ends_of(self, frame: pd.DataFrame) -> tuple[IntArray, IntArray]:
-        """The source and the target of each tie. A row that is wholly empty is no tie."""
-        if frame.shape[1] > 2:
-            refuse_zero_weights(frame, frame.columns[2])
-        sources, targets = (to_array(frame.iloc[:, end]) for end in (0, 1))
-        no_source, no_target = find_missing(sources, NO_LABEL), find_missing(targets, NO_LABEL)
-        if len(broken := np.flatnonzero(no_source != no_target)):
-            raise ValueError(
-                "graph has rows with a missing source or target, such as "
-                f"({show(sources[broken[0]])}, {show(targets[broken[0]])}). A tie needs both: fill "
-                "them in, or remove those rows with .dropna(). Units without ties need no row."
-            )
-        if no_source.any():
-            sources, targets = sources[~no_source], targets[~no_source]
-        sources, targets = self.units_of(sources), self.units_of(targets)
+        """The source and the target of each edge. A row that is wholly empty is no edge."""
+        ends = without_empty_rows([to_array(frame.iloc[:, end]) for end in (0, 1)], "graph")
+        sources, targets = map(self.units_of, ends)
         if self._unit is None:
             return sources, targets
         kept = (sources >= 0) & (targets >= 0)
@@ -170,7 +154,7 @@ def _parcels(sender: int, edges: list[bytes]) -> pd.DataFrame:
 
 
 def _keys(units: IntArray, others: IntArray, n_units: int, n_partitions: int) -> IntArray:
-    """One number for each tie, which sorts by partition, by row, and then by the other end."""
+    """One number for each edge, which sorts by partition, by row, and then by the other end."""
     row = units // n_partitions
     keys = (units - row * n_partitions) * -(-n_units // n_partitions)
     keys += row
@@ -214,6 +198,6 @@ def _unpack(
         )
     units = np.arange(number, n_units, n_partitions)
     own = _keys(units, units, n_units, n_partitions)
-    keys = _distinct([own, *(np.frombuffer(ties, dtype=np.int64) for ties in parcels["edges"])])
+    keys = _distinct([own, *(np.frombuffer(edges, dtype=np.int64) for edges in parcels["edges"])])
     indptr = np.append(np.searchsorted(keys, own - units), len(keys))
     return Rows(units.astype(np.int32), indptr, keys.astype(np.int32))  # The low 32 bits.

@@ -52,22 +52,11 @@ def test_a_missing_graph():
         sizes(None)
 
 
-@pytest.mark.parametrize("form", [np.array, sparse.csr_array, sparse.coo_matrix, np.ndarray.tolist])
-def test_rows_shuffled_without_their_columns(form):
-    with pytest.raises(ValueError, match="WholeExperiment"):
-        sizes(form(TIES[ORDER]))
-
-
-def test_one_way_ties_are_not_taken_for_a_shuffle():
-    assert sizes(np.triu(TIES)[ORDER][:, ORDER]) == sizes(TIES[ORDER][:, ORDER])
-    grid = nx.to_numpy_array(nx.grid_2d_graph(5, 8))
-    assert sizes(np.tril(grid)) == sizes(grid)
-    assert sorted(sizes(np.eye(40, k=1)[ORDER][:, ORDER])) == [2, 2] + [3] * 38
-
-
 def test_an_index_that_only_y_kept():
     outcomes = pd.Series(X, index=ORDER)
-    with pytest.raises(ValueError, match="X has no index"):
-        sizes(nx.from_numpy_array(TIES), outcomes=outcomes)
+    [warning] = read_experiment(X, outcomes, nx.from_numpy_array(TIES), needs_graph=True).warnings
+    assert "X has no labels, so they were matched by position" in str(warning)
+    in_order = Network.from_adjacency(TIES, nodes=ORDER)
+    assert not read_experiment(X, outcomes, in_order, needs_graph=True).warnings
     assert sizes(TIES, outcomes=outcomes) == sizes(TIES)
     assert sizes(Network.from_adjacency(TIES, nodes=ORDER), outcomes=outcomes) == sizes(TIES)

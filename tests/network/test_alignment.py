@@ -90,8 +90,7 @@ def test_igraph_keeps_the_ids_of_a_file(tmp_path, suffix):
         assert_right(pickle.loads(pickle.dumps(Network.from_igraph(graph))), ids)
         assert_right(Network.from_igraph(graph, nodes=ids))
     assert_right(through_file(path, PLACE + 1000, name=NAMES), PLACE + 1000)
-    assert_warns_once("not by the attribute", through_file(path, NAMES))
-    with pytest.raises(ValueError, match="1 unknown unit"):
+    with pytest.raises(ValueError, match="lacks 5 of"):
         fit(through_file(path, PLACE + 1000), np.r_[5, PLACE[1:] + 1000])
 
 
@@ -109,19 +108,11 @@ def test_captions_do_not_displace_the_numbers_of_vertices():
     assert_right(graph)
     graph.vs["label"] = NAMES.tolist()
     assert fit(graph).lower_bound_ == reference().lower_bound_
-    assert_warns_once("del G.vs['label']", graph)
 
 
 @pytest.mark.parametrize("key", ["Label", "ID", "node_id", "vertex.names", "igraphnxname"])
-def test_ids_under_another_attribute_are_named_and_never_guessed(key):
+def test_ids_under_another_attribute_are_never_guessed(key):
     graph = ig.Graph(N, TIES.tolist(), vertex_attrs={key: NAMES})
-    with pytest.raises(ValueError, match=f"not by the attribute '{key}'"):
+    with pytest.raises(ValueError, match="unknown unit"):
         fit(graph, NAMES)
     assert_right(graph)
-    graph.vs[key] = SHUFFLE.tolist()
-    assert_warns_once(f"not by the attribute '{key}'", graph)
-
-
-def test_two_attributes_that_both_fit_warn():
-    graph = ig.Graph(N, TIES.tolist(), vertex_attrs={"label": NAMES, "id": NAMES[SHUFFLE]})
-    assert_warns_once("not by the attribute 'id'", graph, NAMES)

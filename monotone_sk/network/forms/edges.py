@@ -1,4 +1,4 @@
-"""Read rows of pairs: the two ends of a tie, or a unit and a group that it is in."""
+"""Read rows of pairs: the two ends of an edge, or a unit and a group that it is in."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from narwhals.dependencies import is_dask_dataframe
+from narwhals.stable.v2 import dependencies
 
 from ..._typing import Array
 from ...tables.cells import objects, to_array
@@ -16,7 +16,6 @@ from ...tables.frames import (
     column_names,
     columns_of,
     find_column,
-    header_advice,
     is_frame,
     named_column,
     refuse_lazy,
@@ -27,23 +26,14 @@ from ...tables.missing import NO_LABEL, find_missing
 from ...tables.wording import examples
 from ..bipartite import Bipartite
 from ..edge_table import LOAD_ADVICE, EdgeTable
-from ..paths import Paths
-from ..tie_columns import label_column
-from .all_pairs import all_pairs_warning
-from .libraries import refuse_keyed_edges
-from .reading import Reading, number_ends, read_lengths
+from .reading import Reading, label_column, number_ends, read_lengths
 
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"), ("ego", "alter"))
 _NO_HEADER = re.compile(r"Unnamed: .*|\s*\d+\s*")
-_NO_LENGTHS = (
-    "Every tie has length 0, so all connected units are neighbours at every d_max. If the lengths "
-    "are the keys of a MultiGraph's edges, use Network.from_networkx(G); otherwise correct them, "
-    "or leave out weight= to count hops."
-)
 
 
 def end_columns(frame: Any, name: str) -> list[Any] | None:
-    """The columns that hold the two ends of each tie, if their names say so."""
+    """The columns that hold the two ends of each edge, if their names say so."""
     for ends in _ENDS:
         found = [find_column(frame, (end,), name) for end in ends]
         if None not in found:
@@ -65,17 +55,16 @@ def read_edges(
         raise ValueError(f"source={source!r} and target={target!r}: give both, or neither.")
     given = {"source": source, "target": target}
     weighted = weight is not None and weight is not False  # 0 can name a column
-    if is_dask_dataframe(edges):
+    if dependencies.is_dask_dataframe(edges):
         if weighted:
             raise ValueError(
-                f"weight={weight!r} cannot be used with a Dask table, whose ties all count as one "
-                f"hop. Leave it out, and keep only the ties that are short enough. {LOAD_ADVICE}"
+                f"weight={weight!r} cannot be used with a Dask table, whose edges all count as one "
+                f"hop. Leave it out, and keep only the edges that are short enough. {LOAD_ADVICE}"
             )
         return read_edge_table(
             edges, _choose_ends(header_of(edges), name, given, []), nodes, directed
         )
     refuse_lazy(edges, name)
-    refuse_keyed_edges(edges, name)
     if is_frame(edges):
         label = "weight" if weight is True else weight
         third = [named_column(edges, label, "weight", name)] if weighted else []
@@ -88,10 +77,8 @@ def read_edges(
         )
     else:
         shape = "(source, target), or (source, target, length) with weight=True"
-        if not weight:
-            shape += " (the third entry of a MultiGraph's edges is a key, not a length: drop it)"
         chosen, columns = [0, 1], _split_rows(edges, name, given, 3 if weight else 2, shape)
-    columns = _without_empty_rows(columns, name)
+    columns = without_empty_rows(columns, name)
     ids, warnings = zip(
         *(read_ids(name, values, complete=True) for values in columns[:2]), strict=True
     )
@@ -100,13 +87,9 @@ def read_edges(
     sources, targets = np.split(codes, 2)
 
     reading = units.joined(sources, targets, lengths, directed)
-    if isinstance(paths := reading.space, Paths) and not paths.links.distances.any():
-        reading = reading.warning(_NO_LENGTHS if len(paths.links.distances) else None)
     for label, own, other in ((chosen[0], sources, targets), (chosen[1], targets, sources)):
         column = label_column(f"column {label!r}", own, units.labels, other, len(units.labels))
         reading = reading.noting(column)
-    if is_frame(edges) and edges.shape[1] > 2:
-        return reading.warning(all_pairs_warning(edges, chosen, sources, targets, name))
     return reading
 
 
@@ -116,20 +99,9 @@ def header_of(table: Any) -> Any:
 
 
 def read_edge_table(table: Any, columns: list[Any], nodes: Any, directed: bool) -> Reading:
-    """Note which columns of a Dask DataFrame hold the ties. No row is read until the fit."""
+    """Note which columns of a Dask DataFrame hold the edges. No row is read until the fit."""
     labels, warnings = (None, ()) if nodes is None else unique_ids("nodes", nodes)
     return Reading(EdgeTable(table[columns], directed, labels), labels, "nodes", warnings)
-
-
-def refuse_zero_weights(frame: Any, weight: Any) -> None:
-    """A frame that is passed as ``graph`` has a tie in each row, unless this column says not."""
-    values = to_array(columns_of(frame, [weight])[0])
-    if np.any(values[~find_missing(values)] == 0):
-        raise ValueError(
-            f"The column {weight!r} of graph has zeros, which could mean no tie or a tie of length "
-            "0. Remove those rows, or pass Network.from_edges(graph), which counts every row as "
-            f"a tie, with weight={weight!r} if the column holds lengths."
-        )
 
 
 def read_memberships(table: Any, nodes: Any, unit: Any, group: Any) -> Reading:
@@ -183,7 +155,6 @@ def _choose_pair(
             f"{name} has the columns {column_names(frame)}, which do not say which is the {first} "
             f"and which the {second}. Name them with {first}= and {second}=, after .reset_index() "
             "if the index is one of them. Read a file that has no header with header=None."
-            + header_advice(frame)
         )
     return chosen
 
@@ -211,15 +182,15 @@ def _split_rows(rows: Any, name: str, given: dict[str, Any], width: int, shape: 
     return [objects(map(itemgetter(position), listed)) for position in range(width)]
 
 
-def _without_empty_rows(columns: list[Array], name: str) -> list[Array]:
-    """A row with nothing in it names no tie; a row with one end only is a mistake."""
+def without_empty_rows(columns: list[Array], name: str) -> list[Array]:
+    """A row with nothing in it names no edge; a row with one end only is a mistake."""
     missing = [find_missing(values, NO_LABEL) for values in columns]
     empty = np.logical_and.reduce(missing)
     broken = np.flatnonzero((missing[0] | missing[1]) & ~empty)
     if len(broken):
         raise ValueError(
-            f"{name} has {len(broken)} row(s) with a missing source or target, at position "
-            f"{examples(broken)}. A tie needs both: fill them in, or remove those rows with "
-            ".dropna(), after na_values='.' or the like. Units without ties need no row."
+            f"{name} has {len(broken)} row(s) with a missing source or target, such as "
+            f"({examples([end[broken[0]] for end in columns[:2]])}). An edge needs both: fill them "
+            "in, or remove those rows with .dropna(). Units without edges need no row."
         )
     return [values[~empty] for values in columns] if empty.any() else columns

@@ -1,4 +1,4 @@
-"""Read a square matrix of ties or of distances."""
+"""Read a square matrix of edges or of distances."""
 
 from __future__ import annotations
 
@@ -10,55 +10,53 @@ from scipy import sparse
 from ..._typing import Array
 from ...tables.cells import unwrapped
 from ...tables.frames import is_frame
-from ...tables.ids import is_range, read_ids, unique_ids
+from ...tables.ids import is_range, unique_ids
 from ...tables.numbering import locate
 from ...tables.numbers import as_numbers
 from ...tables.spelling import near_miss
-from ...tables.wording import FOLD_ADVICE, examples
+from ...tables.wording import examples
 from ..lookups import Distances
 from ..neighbourhoods import Neighbourhoods
 from ..paths import Hops, graph_space, shortest_links
 from .reading import Reading, RowLabels, length_columns, row_labels
 
-_SAMPLED_UNITS = 32
-
 
 def read_adjacency(
     matrix: Any, name: str, nodes: Any = None, weighted: bool = False, directed: bool = False
 ) -> Reading:
-    """Read its entries as ties, and as their lengths if ``weighted``."""
-    return _ties(*_read_matrix(matrix, nodes, name), name, weighted, directed)
+    """Read its entries as edges, and as their lengths if ``weighted``."""
+    return _edges(*_read_matrix(matrix, nodes, name), name, weighted, directed)
 
 
 def read_unless_distances(matrix: Any) -> Reading:
-    """Read ``graph`` as ties, unless its diagonal is 0 and it has varied values nearly all over."""
+    """Read ``graph`` as edges, unless its diagonal is 0 and it has varied values all over."""
     entries, rows = _read_matrix(matrix, None, "graph")
     if not sparse.issparse(entries) and not entries.diagonal().any():
         nonzero, n_pairs = entries != 0, entries.size - len(entries)
         full = np.count_nonzero(nonzero | nonzero.T) > 0.9 * n_pairs
         if full and np.any(nonzero & (entries != entries.max())):
             raise ValueError(
-                "graph looks like distances rather than ties: its diagonal is 0, and nearly every "
+                "graph looks like distances rather than edges: its diagonal is 0, and nearly every "
                 "other entry is not, so as an adjacency matrix it would join everyone to everyone. "
                 "Pass Network.from_distances(graph), or Network.from_adjacency(graph) if it is "
-                "ties."
+                "edges."
             )
-    return _ties(entries, rows, "graph", False, False)
+    return _edges(entries, rows, "graph", False, False)
 
 
-def _ties(entries: Any, rows: RowLabels, name: str, weighted: bool, directed: bool) -> Reading:
+def _edges(entries: Any, rows: RowLabels, name: str, weighted: bool, directed: bool) -> Reading:
     values = entries.data if sparse.issparse(entries) else entries
     if values.size and np.isinf(values.max()):
         raise ValueError(
             f"{name} has infinite values, but an adjacency matrix marks the absence of a "
-            "tie with 0. If it holds distances, use Network.from_distances."
+            "edge with 0. If it holds distances, use Network.from_distances."
         )
     if not weighted and getattr(entries, "format", None) != "coo":
         return Reading(Hops(sparse.csr_array(entries != 0), directed), *rows)
-    ties = sparse.coo_array(entries if sparse.issparse(entries) else np.asarray(entries, float))
-    real = ties.data != 0
-    lengths = ties.data[real].astype(float, copy=False) if weighted else None
-    listed = ties.row[real], ties.col[real], lengths, entries.shape[0]
+    edges = sparse.coo_array(entries if sparse.issparse(entries) else np.asarray(entries, float))
+    real = edges.data != 0
+    lengths = edges.data[real].astype(float, copy=False) if weighted else None
+    listed = edges.row[real], edges.col[real], lengths, entries.shape[0]
     return Reading(graph_space(*listed, directed), *rows, tie_columns=length_columns(*listed))
 
 
@@ -73,17 +71,8 @@ def read_distances(matrix: Any, name: str, nodes: Any) -> Reading:
             "distance 0 from itself. Set the diagonal to 0, or convert similarities to distances."
         )
     if sparse.issparse(entries):
-        space = Distances(_stored_pairs(entries))
-        cure = f"{name}.eliminate_zeros()"
-    elif np.triu(entries).any() != np.tril(entries).any():
-        raise ValueError(
-            f"{name} is zero throughout one triangle, which would put those pairs at distance "
-            f"0. Fill it in with {name} + {name}.T."
-        )
-    else:
-        space = Distances.from_dense(entries.astype(float, copy=False))
-        cure = f"scipy.sparse.csr_array({name})"
-    return Reading(space, *rows).warning(_zero_warning(space.table, name, cure))
+        return Reading(Distances(_stored_pairs(entries)), *rows)
+    return Reading(Distances.from_dense(entries.astype(float, copy=False)), *rows)
 
 
 def _stored_pairs(entries: Any) -> Neighbourhoods:
@@ -95,38 +84,6 @@ def _stored_pairs(entries: Any) -> Neighbourhoods:
     if entries.format == "coo":
         return shortest_links(sources, targets, lengths, n_units)
     return Neighbourhoods.from_pairs(targets, sources, lengths, n_units, n_units)
-
-
-def _zero_warning(table: Neighbourhoods, name: str, cure: str) -> str | None:
-    """A warning if many pairs are 0 apart, and not because they share a place."""
-    n_units = table.n_units
-    n_zeros = len(table.distances) - np.count_nonzero(table.distances) - n_units
-    share = n_zeros / max(n_units * (n_units - 1), 1)
-    if share < 0.05 or (share < 0.9 and _zeros_are_shared_places(table)):
-        return None
-    return (
-        f"{name} puts {share:.0%} of all pairs at distance 0, so they are neighbours at every "
-        f"d_max. If 0 stands for out of reach, write inf there, or use {cure}, after which those "
-        "pairs are not stored."
-    )
-
-
-def _zeros_are_shared_places(table: Neighbourhoods) -> bool:
-    """Whether units that are 0 apart mostly see the others at the same distances."""
-
-    def row(unit: int) -> Any:
-        listed = table.take(np.array([unit]))
-        distances = np.full(table.n_units, np.inf)
-        distances[listed.indices] = listed.distances
-        return distances
-
-    alike = []
-    for unit in range(0, table.n_units, table.n_units // _SAMPLED_UNITS + 1):
-        own = row(unit)
-        partners = np.flatnonzero(own == 0)
-        if len(partners := partners[partners != unit]):
-            alike.append(np.allclose(own, row(partners[len(partners) // 2])))
-    return bool(alike) and 2 * sum(alike) > len(alike)
 
 
 def _read_matrix(matrix: Any, nodes: Any, name: str) -> tuple[Any, RowLabels]:
@@ -150,11 +107,7 @@ def _read_matrix(matrix: Any, nodes: Any, name: str) -> tuple[Any, RowLabels]:
     _check_entries(entries, name)
     if nodes is not None:
         listed, _, _ = rows = row_labels(matrix, name, nodes, entries.shape[0])
-        if (
-            labels is not None
-            and not is_range(labels)
-            and not np.array_equal(labels, np.asarray(listed))
-        ):
+        if not (labels is None or is_range(labels) or np.array_equal(labels, np.asarray(listed))):
             raise ValueError(
                 f"nodes ({examples(listed)}) differs from the labels of {name} "
                 f"({examples(labels)}). Leave nodes= out, or put {name} in its order with "
@@ -181,8 +134,7 @@ def _stored_entries(matrix: Any, name: str) -> Any:
 def _check_square(shape: tuple[int, ...], name: str) -> None:
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
         raise ValueError(
-            f"{name} has shape {shape}, but must be square, with a row and a column for each "
-            f"unit. {FOLD_ADVICE}"
+            f"{name} has shape {shape}, but must be square, with a row and a column for each unit."
         )
 
 
@@ -199,17 +151,6 @@ def _column_order(frame: Any, rows: Array, name: str) -> Array | None:
             "already in the same order, set frame.columns = frame.index."
         )
     return None if is_range(order) else order
-
-
-def has_matrix_labels(frame: Any) -> bool:
-    """Whether a frame's columns are labelled like its rows, at least in part."""
-    if not hasattr(frame, "iloc"):
-        return False
-    columns = {str(label).strip() for label in frame.columns}
-    exact = set(frame.columns)
-    rows = read_ids("the index of graph", frame.index.dropna())[0][: 2 * len(columns)]
-    shared = sum(label in exact or str(label).strip() in columns for label in rows)
-    return 2 * shared > min(frame.shape) and (frame.shape[1] > 3 or len(frame) == frame.shape[1])
 
 
 def _check_entries(matrix: Any, name: str) -> None:

@@ -4,32 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from itertools import chain
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..._typing import Array, IntArray
 from ...tables.cells import objects, to_array
-from ...tables.frames import (
-    column_names,
-    columns_of,
-    header_advice,
-    is_frame,
-    plain_name,
-    refuse_lazy,
-)
-from ...tables.ids import is_range, read_ids
-from ...tables.labels import Warnings
+from ...tables.frames import column_names, columns_of, is_frame, refuse_lazy
+from ...tables.ids import read_ids
 from ...tables.missing import NO_LABEL, find_missing
 from ...tables.numbering import locate, number
 from ...tables.spelling import near_miss
 from ...tables.wording import examples, show
-from ..tie_columns import TieColumn, label_column
-from .reading import Reading, Units, number_ends, row_labels
-
-_COLUMNS = ("source", "from to", "src", "ego alter", "lat", "latitude", "x y")
-"""Keys that make a dict a table of edges or of locations."""
+from .reading import (
+    MOST_RESPELLED,
+    EdgeColumn,
+    Reading,
+    Units,
+    label_column,
+    number_ends,
+    row_labels,
+)
 
 
 def read_nominations(table: Any, nodes: Any, directed: bool) -> Reading:
@@ -39,31 +34,24 @@ def read_nominations(table: Any, nodes: Any, directed: bool) -> Reading:
     own, origin, warnings = row_labels(table, "table", nodes, n_units)
     labels = np.arange(n_units) if own is None else own
     sources, targets = [], []
-    of_names: Warnings = ()
-    kept: tuple[TieColumn, ...] = ()
+    kept: tuple[EdgeColumn, ...] = ()
     for column, cells in columns:
         name = f"{column} of table"
         rows, named = _entries(cells, isinstance(labels[0], tuple))
         named, more = read_ids(name, named, complete=True)
-        of_names = of_names or more
+        warnings = warnings or more
         positions = locate(named, labels)
         if np.any(positions < 0):
-            problem = _strangers(name, named[positions < 0], labels, table)
-            raise ValueError(" Also, ".join([problem, *map(str, warnings + more)]))
+            problem = _strangers(name, named[positions < 0], labels)
+            raise ValueError(" Also, ".join([problem, *map(str, warnings)]))
         if np.all(rows[1:] > rows[:-1]):
             codes = np.full(n_units, -1)
             codes[rows] = positions
             kept += label_column(column, codes, labels, np.arange(n_units), n_units)
         sources.append(rows)
         targets.append(positions)
-    units = Units(labels, origin, warnings + of_names)
+    units = Units(labels, origin, warnings)
     reading = units.joined(np.concatenate(sources), np.concatenate(targets), None, directed)
-    if nodes is None and is_range(labels) and _starts_with_own_ids(targets, n_units):
-        reading = reading.warning(
-            f"Every unit appears once in {columns[0][0]} of table, which was read as a friend. If "
-            "it holds the units' own ids, the ties join the wrong rows: make it the index of the "
-            "table, X and Y, with .set_index, or pass it as nodes=."
-        )
     return reading.noting(kept)
 
 
@@ -80,10 +68,9 @@ def _columns(table: Any) -> list[tuple[str, Array]]:
         parts = enumerate(np.atleast_2d(cells.T))
         columns = [(f"column {position}", part) for position, part in parts]
     if not columns or not len(columns[0][1]):
-        advice = " For a dict, use Network.from_neighbours." if isinstance(table, Mapping) else ""
         raise ValueError(
             f"table (a {type(table).__name__}) has no rows or no columns. It needs a row for each "
-            f"unit, and a column for each friend named or one column of lists.{advice}"
+            "unit, and a column of lists or one for each friend. For a dict, use from_neighbours."
         )
     return columns
 
@@ -99,37 +86,19 @@ def _entries(cells: Array, ids_are_tuples: bool) -> tuple[IntArray, Array]:
     return rows[given], cells[given]
 
 
-def _strangers(name: str, unknown: Array, labels: Array, table: Any) -> str:
+def _strangers(name: str, unknown: Array, labels: Array) -> str:
     """Say why some ids may have no row."""
     unknown = number(unknown, name).names
-    problem = (
-        f"{name} names {len(unknown):,} unknown unit(s) that have no row: "
-        f"{examples(unknown)}. The rows are labelled {examples(labels)}."
-    )
-    several = any(isinstance(label, str) and set(label) & set(",;|") for label in unknown[:100])
-    if not several and (advice := near_miss(unknown, labels)):
-        return f"{problem} {advice}"
-    advice = "Pass only the columns that name friends"
-    if is_range(labels):
-        advice += ", and label the rows with the units' ids, by .set_index or nodes="
-    if several:
-        advice += ". Turn a cell with several ids into a list, as .str.split(',') does"
-        if labels.dtype.kind in "iuf":
-            advice += "; for numeric ids, use .str.split(',', expand=True).astype(float)"
-    return (
-        f"{problem} {advice}. If some units gave no answers, add their rows with "
+    advice = near_miss(unknown, labels[:MOST_RESPELLED]) or (
+        "Pass only the columns that name friends, with one id or a list in each cell, and label "
+        "the rows by .set_index or nodes=. If some units gave no answers, add their rows with "
         "table.reindex(X.index). Blank out codes for no answer and people outside the experiment, "
         "as in table.where(table.isin(table.index.tolist())), or take them out of the lists."
-        + (header_advice(table) if is_frame(table) else "")
     )
-
-
-def _starts_with_own_ids(targets: list[IntArray], n_units: int) -> bool:
-    """Whether the first column, unlike the others, names every unit once."""
-    once = (
-        len(named) == n_units and np.bincount(named, minlength=n_units).all() for named in targets
+    return (
+        f"{name} names {len(unknown):,} unknown unit(s) that have no row: {examples(unknown)}. "
+        f"The rows are labelled {examples(labels)}. {advice}"
     )
-    return not is_range(targets[0]) and bool(next(once)) and not all(once)
 
 
 def _flatten(lists: list[Any]) -> tuple[IntArray, Array]:
@@ -151,7 +120,6 @@ def read_neighbours(
     keys, warnings = read_ids(f"the keys of {name}", objects(neighbours))
     named, more = read_ids(f"the neighbours in {name}", named)
     ends = np.concatenate([keys, named])
-    _refuse_other_dicts(neighbours, named, name)
     codes, units = number_ends(ends, nodes, "graph", warnings or more, name)
     return units.joined(codes[rows], codes[len(keys) :], None, directed)
 
@@ -168,33 +136,4 @@ def _lists(neighbours: Mapping[Any, Any], name: str) -> list[Any]:
                 f"Network.from_groups(pd.Series({name})); if its one partner, "
                 f"Network.from_edges({name}.items())."
             )
-    if any(issubclass(kind, Mapping) for kind in kinds):
-        weights = chain.from_iterable(each.values() for each in lists if isinstance(each, Mapping))
-        if not all(weight for weight in weights if isinstance(weight, Real | np.bool_)):
-            raise ValueError(
-                f"{name} gives some neighbours the value 0, which could mean no tie or a tie of "
-                f"length 0. If it means no tie, pass pd.DataFrame({name}).fillna(0), an adjacency "
-                "matrix; otherwise give each unit a list of its neighbours."
-            )
     return [() if each is None else each for each in lists] if type(None) in kinds else lists
-
-
-def _refuse_other_dicts(neighbours: Mapping[Any, Any], named: Array, name: str) -> None:
-    """Refuse a dict of columns or of locations, whose entries are not its keys."""
-    strays = [label for label in named[:100].tolist() if label not in neighbours]
-    if len(strays) == len(named[:100]) > 2 and _are_column_names(neighbours):
-        raise ValueError(
-            f"{name} looks like a dict of columns, but a dict must give the neighbours of each "
-            f"unit. Pass pd.DataFrame({name})."
-        )
-    if fractions := [label for label in strays if isinstance(label, float) and label % 1]:
-        raise ValueError(
-            f"{name} lists {show(fractions[0])} as a neighbour, but has no such key. If it gives "
-            f"locations, pass Network.from_coordinates(pd.DataFrame({name}).T)."
-        )
-
-
-def _are_column_names(keys: Collection[Any]) -> bool:
-    return len(keys) < 50 and any(
-        set(names.split()) <= set(map(plain_name, keys)) for names in _COLUMNS
-    )

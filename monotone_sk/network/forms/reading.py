@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._typing import Array, FloatArray, IntArray
-from ...exceptions import BoundWarning
 from ...tables.columns import index_of
 from ...tables.ids import unique_ids
 from ...tables.labels import Warnings
@@ -18,16 +17,38 @@ from ...tables.spelling import check_spelling, near_miss
 from ...tables.wording import examples
 from ..paths import graph_space
 from ..search import Space
-from ..tie_columns import TieColumn, number_column
 
 Origin = Literal["nodes", "graph", "rows", "edges"]
 """Where labels came from, which decides how they are matched to X.
 
 ``"nodes"``: a list in the order of X. ``"graph"``: the nodes of a graph. ``"rows"``: the index
-of a table with a row for each unit. ``"edges"``: the ends of ties, so some may be absent.
+of a table with a row for each unit. ``"edges"``: the ends of edges, so some may be absent.
 """
+_FIRST_LOOK = 64
+MOST_RESPELLED = 50_000
+"""Only so many labels are searched for the advice of a refusal, to keep it quick."""
 LabelChoices = tuple[tuple[str, Array], ...]
 RowLabels = tuple[Array | None, Origin, Warnings]
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeColumn:
+    """A column that shaped the edges and has one value for each unit, as X and Y do.
+
+    It is kept so that a fit can refuse a graph that was made from either.
+    """
+
+    name: str
+    values: FloatArray
+    """NaN for the units that it does not mention."""
+
+    def take(self, order: IntArray) -> EdgeColumn:
+        """The column with unit ``order[i]`` as unit i, where -1 is a new unit."""
+        return EdgeColumn(self.name, np.append(self.values, np.nan)[order])
+
+
+TieColumn = EdgeColumn
+"""Its name in older pickles."""
 
 
 @dataclass(frozen=True)
@@ -39,24 +60,22 @@ class Reading:
     origin: Origin
     warnings: Warnings = ()
     coordinate_names: tuple[str, ...] | None = None
-    tie_columns: tuple[TieColumn, ...] = ()
+    tie_columns: tuple[EdgeColumn, ...] = ()
     label_choices: LabelChoices = ()
     """Every way to label the units, if there are several, with ``labels`` first."""
 
-    def warning(self, message: str | None) -> Reading:
-        """This reading with one more warning, if there is a message."""
-        if message is None:
-            return self
-        return replace(self, warnings=(*self.warnings, BoundWarning(message)))
+    def warned(self, warnings: Warnings) -> Reading:
+        """This reading with more warnings."""
+        return replace(self, warnings=self.warnings + warnings)
 
-    def noting(self, columns: tuple[TieColumn, ...]) -> Reading:
-        """This reading with more tie columns."""
+    def noting(self, columns: tuple[EdgeColumn, ...]) -> Reading:
+        """This reading with more edge columns."""
         return replace(self, tie_columns=self.tie_columns + columns)
 
 
 @dataclass(frozen=True)
 class Units:
-    """The units that a graph's ties run between."""
+    """The units that a graph's edges run between."""
 
     labels: Array
     origin: Origin
@@ -65,15 +84,44 @@ class Units:
     def joined(
         self, sources: IntArray, targets: IntArray, lengths: FloatArray | None, directed: bool
     ) -> Reading:
-        """The graph of these ties, whose ends are positions among the units."""
+        """The graph of these edges, whose ends are positions among the units."""
         space = graph_space(sources, targets, lengths, len(self.labels), directed)
         columns = length_columns(sources, targets, lengths, space.n_units)
         return Reading(space, self.labels, self.origin, self.warnings, tie_columns=columns)
 
 
+def number_column(
+    name: str, values: Array, units: IntArray, n_units: int
+) -> tuple[EdgeColumn, ...]:
+    """The column, if all the rows of each unit agree in it."""
+    if not len(units):
+        return ()
+    per_unit = np.full(n_units, np.nan)
+    # A few units' rows settle nearly every case.
+    for rows in (np.flatnonzero(units < _FIRST_LOOK), slice(None)):
+        per_unit[units[rows]] = values[rows]
+        if np.any(per_unit[units[rows]] != values[rows]):
+            return ()
+    return (EdgeColumn(name, per_unit),)
+
+
+def label_column(
+    name: str, codes: IntArray, labels: Array, units: IntArray, n_units: int
+) -> tuple[EdgeColumn, ...]:
+    """Like `number_column` for ``labels[codes]``, if those repeat as the values of X or Y would.
+
+    The code -1 is a blank, which counts as a value below all the others.
+    """
+    if not 0 < len(units) <= n_units or 2 * np.count_nonzero(np.bincount(codes + 1)) > len(units):
+        return ()
+    numbers = labels if labels.dtype.kind in "iuf" else np.arange(len(labels))
+    values = np.append(numbers, float(numbers.min()) - 1)
+    return number_column(name, values[codes], units, n_units)
+
+
 def length_columns(
     sources: IntArray, targets: IntArray, lengths: FloatArray | None, n_units: int
-) -> tuple[TieColumn, ...]:
+) -> tuple[EdgeColumn, ...]:
     """The lengths, if they are a property of the unit at one end."""
     if lengths is None:
         return ()
@@ -117,7 +165,10 @@ def among_nodes(own: Units, nodes: Any, name: str) -> tuple[IntArray, Units]:
     labels, warnings = unique_ids("nodes", nodes)
     positions = locate(own.labels, labels)
     if len(unknown := own.labels[positions < 0]):
-        advice = near_miss(unknown, labels) or "Add them to nodes, or remove them and their ties."
+        advice = near_miss(unknown, labels[:MOST_RESPELLED]) or (
+            "If they are outside the experiment, leave out nodes=, and give those labels to fit "
+            "as ids=. Otherwise add them to nodes."
+        )
         problem = (
             f"{name} names {len(unknown)} unknown unit(s) that nodes= does not list: "
             f"{examples(unknown)}. {advice}"
@@ -127,13 +178,13 @@ def among_nodes(own: Units, nodes: Any, name: str) -> tuple[IntArray, Units]:
 
 
 def read_lengths(values: Array, name: str) -> FloatArray:
-    """The length of each tie."""
+    """The length of each edge."""
     lengths = as_numbers(values, name)
     bad = np.flatnonzero(~(np.isfinite(lengths) & (lengths >= 0)))
     if len(bad):
         raise ValueError(
-            f"{name} is missing, infinite or negative for {len(bad)} tie(s), such as "
-            f"{lengths[bad[0]]:g} for tie number {bad[0]}. It is the tie's length, so it must be "
+            f"{name} is missing, infinite or negative for {len(bad)} edge(s), such as "
+            f"{lengths[bad[0]]:g} for edge number {bad[0]}. It is the edge's length, so it must be "
             "a number of at least 0: correct it, or leave out weight= to count hops."
         )
     return lengths

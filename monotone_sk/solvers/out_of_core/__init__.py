@@ -1,4 +1,4 @@
-"""Invert the martingale test in two passes over ties that are never in memory together.
+"""Invert the martingale test in two passes over edges that are never in memory together.
 
 The test is that of `solvers.martingale`, with the same stakes, orders and tuning. Only the bound
 on F differs, and docs/theory/out-of-core.md derives it.

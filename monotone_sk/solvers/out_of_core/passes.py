@@ -1,4 +1,4 @@
-"""The tasks that read the ties. None changes its arguments, so Dask may run any of them twice."""
+"""The tasks that read the edges. None changes its arguments, so Dask may run any of them twice."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class Bettors:
 
 @dataclass(frozen=True)
 class Tests:
-    """All that the stakes and their sums depend on, but for the ties."""
+    """All that the stakes and their sums depend on, but for the edges."""
 
     bettors: Bettors
     games: list[Game]

@@ -36,7 +36,7 @@ _STAKES_PER_TURN = 4
 def check_arrays_fit(
     design: Assignment, n_tests: int, n_orders: int | None, max_memory_gb: float
 ) -> None:
-    """Refuse, before the ties are read, if the arrays that every process holds are too large."""
+    """Refuse, before the edges are read, if the arrays that every process holds are too large."""
     n_orders = n_orders or enough_orders(design.n_units, design)
     check_memory(
         n_orders * design.n_clusters * (40 + 16 * n_tests) + design.n_units * (32 + 24 * n_tests),
@@ -47,7 +47,7 @@ def check_arrays_fit(
 
 
 def solve_in_passes(
-    ties: Shuffled,
+    graph: Shuffled,
     design: Assignment,
     caps: FloatArray,
     problem: Problem,
@@ -62,21 +62,23 @@ def solve_in_passes(
 
     Each is the test that `build_criteria` would give. ``caps`` may be one number for all units.
     """
-    runner, n_units = ties.runner, design.n_units
+    runner, n_units = graph.runner, design.n_units
     (bettors,) = runner.keep([delayed(passes.Bettors)(runner.share(design))])
-    widths, degrees = _counts(ties, bettors)
+    widths, degrees = _counts(graph, bettors)
     median, n_stakes = float(np.median(degrees)), int(widths.sum(dtype=np.int64))
     enough = enough_orders(n_stakes, design)
     n_orders = n_orders or enough
     for_orders, for_pilot = map(np.random.default_rng, seed.spawn(2))
     each_cap = np.broadcast_to(caps, n_units)
-    pilots = _pilots(ties, design, each_cap, widths, median, boldness, (enough + 1) // 2, for_pilot)
+    pilots = _pilots(
+        graph, design, each_cap, widths, median, boldness, (enough + 1) // 2, for_pilot
+    )
 
     orders = list(random_orders(design.n_clusters, n_orders, for_orders))
     given = runner.share((orders, boldness, median, caps, problem.sizes))
     (tests,) = runner.keep([delayed(passes.set_up)(bettors, given)])
-    n_tasks = min(n_stakes // (_STAKES_PER_TURN * design.n_clusters) + 1, len(ties.partitions))
-    totals = _first_pass(ties.partitions, tests, len(boldness), n_tasks)
+    n_tasks = min(n_stakes // (_STAKES_PER_TURN * design.n_clusters) + 1, len(graph.partitions))
+    totals = _first_pass(graph.partitions, tests, len(boldness), n_tasks)
     budget = max(LEAST_HUB_STAKES, n_units // 4)
     cells = [
         cells_of(float(each_cap.sum()) or 1.0, zero_one, pilot, alpha)
@@ -88,7 +90,7 @@ def solve_in_passes(
         for loads, rate in zip(totals[1:], rates, strict=True)
     ]
     kept = runner.keep([each for pair in weighed for each in pair], "First pass")
-    second = [delayed(passes.second_pass)(rows, tests, kept[1::2]) for rows in ties.partitions]
+    second = [delayed(passes.second_pass)(rows, tests, kept[1::2]) for rows in graph.partitions]
     turns, parts = runner.compute(kept[::2]), runner.compute(second, "Second pass")
 
     effects, free = [], problem.sizes > 0
@@ -103,16 +105,16 @@ def _usual_rate(cells: list[Cell], most: float) -> float:
     return max(next(cell for cell in cells if cell.high >= most / 2).rates)
 
 
-def _counts(ties: Shuffled, bettors: Delayed) -> IntArray:
-    counts = np.empty((2, ties.n_units), dtype=np.int32)
-    tasks = [delayed(passes.count)(rows, bettors) for rows in ties.partitions]
-    for number, part in enumerate(ties.runner.compute(tasks)):
+def _counts(graph: Shuffled, bettors: Delayed) -> IntArray:
+    counts = np.empty((2, graph.n_units), dtype=np.int32)
+    tasks = [delayed(passes.count)(rows, bettors) for rows in graph.partitions]
+    for number, part in enumerate(graph.runner.compute(tasks)):
         counts[:, number :: len(tasks)] = part
     return counts
 
 
 def _pilots(
-    ties: Shuffled,
+    graph: Shuffled,
     design: Assignment,
     caps: FloatArray,
     widths: IntArray,
@@ -121,7 +123,7 @@ def _pilots(
     n_replicates: int,
     rng: np.random.Generator,
 ) -> list[PilotMoments]:
-    """`pilot_moments`, on the same sample of units. Only their ties are fetched."""
+    """`pilot_moments`, on the same sample of units. Only their edges are fetched."""
     bettors, blocks = passes.Bettors(design), list(similar_rows(widths))
     kept = pilot_share(sum(len(units) * int(widths[units].max()) for units in blocks))
     sums, plans = np.zeros((len(boldness), 4)), None
@@ -130,7 +132,7 @@ def _pilots(
         if kept < 1 or plans is None:
             sample = blocks if kept == 1 else [b[rng.random(len(b)) < kept] for b in blocks]
             units = np.sort(np.concatenate(sample))
-            reach = bettors.reach(ties.rows_of(units))
+            reach = bettors.reach(graph.rows_of(units))
             plans = bettors.planner.plan(reach, boldness, units, median_degree)
         played = [(block.units, *game.play(plans, block)) for block in plans[0].blocks]
         for test, total in enumerate(sums):

@@ -20,7 +20,7 @@ SHUFFLE = np.random.default_rng(1).permutation(N)
 APART = np.abs(PLACE[:, None] - PLACE).astype(float)
 TIES = np.column_stack([PLACE[:-1], PLACE[1:]])
 ROW_NUMBERS = "could be row numbers or labels"
-BY_POSITION = "but the rows have no labels"
+BY_POSITION = "but X has no labels"
 
 
 def estimator(d_max=1):

@@ -7,16 +7,12 @@ from monotone_sk import Network
 
 from .street import APART, NAMES, PLACE, SHUFFLE, TIES, N, assert_right, edge_frame, fit, pd, read
 
-nx = pytest.importorskip("networkx")
-
 EDGES, NAMED = edge_frame(), edge_frame(NAMES)
 CSV = EDGES.to_csv(index=False)
 PLACES = pd.DataFrame({"x": PLACE + 0.5, "y": 0})
 GLOBE = pd.DataFrame({"lat": 0.0, "lon": 100 + PLACE * 0.999999 / 111.19508})
 ADJACENCY = pd.DataFrame(APART == 1, NAMES, NAMES).astype(int)
-WEIGHTED = pd.concat([EDGES.assign(weight=1), EDGES.assign(source=0, weight=0)])
 COMMAS = PLACES.to_csv(sep=";", decimal=",", index=False)
-UPPER = np.triu(APART)
 GROUPED = (EDGES + 1000).apply(lambda column: column.map("{:,}".format)).to_csv(index=False)
 SPACED = (
     "left, right\n" + "".join(f"{i - 1 if i else 1}, {i + 1}\n" for i in PLACE[:-1]) + "238, \n"
@@ -26,10 +22,6 @@ CLUBS = pd.DataFrame({"club": np.repeat(PLACE[1:], 2), "pupil": NAMES[TIES].rave
 CASES = {
     "from_distances": (lambda: APART, lambda: Network.from_distances(APART)),
     "If it lists ties, pass Network.from_edges": (lambda: TIES, lambda: Network.from_edges(TIES)),
-    "Fill it in with D + D.T": (
-        lambda: Network.from_distances(UPPER),
-        lambda: Network.from_distances(UPPER + UPPER.T),
-    ),
     "Set the diagonal to 0": (
         lambda: Network.from_distances(APART + np.eye(N)),
         lambda: Network.from_distances(APART),
@@ -38,13 +30,10 @@ CASES = {
         lambda: np.where(APART == 1, 1, np.nan),
         lambda: np.where(APART == 1, 1, 0),
     ),
-    "Remove those rows": (lambda: WEIGHTED, lambda: WEIGHTED[WEIGHTED["weight"] != 0]),
     "remove those rows with .dropna()": (
         lambda: read(CSV + "7,\n"),
         lambda: read(CSV + "7,\n").dropna(),
     ),
-    "sep=';'": (lambda: read(CSV.replace(",", ";")), lambda: read(CSV.replace(",", ";"), sep=";")),
-    "skiprows=": (lambda: read("Ties,\n" + CSV), lambda: read("Ties,\n" + CSV, skiprows=1)),
     "thousands=','": (
         lambda: Network.from_edges(read(GROUPED), nodes=PLACE + 1000),
         lambda: Network.from_edges(read(GROUPED, thousands=","), nodes=PLACE + 1000),
@@ -64,10 +53,6 @@ CASES = {
         ),
     ),
     ".astype(int)": (lambda: EDGES.astype(str), lambda: EDGES.astype(str).astype(int)),
-    "listing the ids in the order of the rows": (
-        lambda: NAMED,
-        lambda: Network.from_edges(NAMED, nodes=NAMES),
-    ),
     "decimal=','": (lambda: read(COMMAS, sep=";"), lambda: read(COMMAS, sep=";", decimal=",")),
     '.dropna(how="all")': (
         lambda: PLACES.reindex(range(N + 1)),
@@ -79,19 +64,15 @@ CASES = {
     ),
     "not swapped": (lambda: GLOBE.set_axis(["lon", "lat"], axis=1), lambda: GLOBE),
     "Pass only the columns that you mean": (lambda: GLOBE.join(PLACES), lambda: PLACES),
-    "build the Network from bare arrays": (
+    "pass them as nodes=": (
         lambda: GLOBE.set_axis(NAMES),
-        lambda: Network.from_coordinates(GLOBE.to_numpy(), "haversine"),
+        lambda: Network.from_coordinates(GLOBE.set_axis(NAMES), "haversine", nodes=PLACE),
     ),
 }
 INDEXED_CASES = {
     "unit= and group=": (
         lambda: Network.from_memberships(CLUBS),
         lambda: Network.from_memberships(CLUBS, unit="pupil", group="club"),
-    ),
-    "index_col=0": (
-        lambda: read(ADJACENCY.to_csv()),
-        lambda: read(ADJACENCY.to_csv(), index_col=0),
     ),
     "frame.columns = frame.index": (
         lambda: Network.from_adjacency(ADJACENCY.set_axis(PLACE, axis=1)),
@@ -105,11 +86,7 @@ INDEXED_CASES = {
         lambda: NAMED + " ",
         lambda: (NAMED + " ").apply(lambda column: column.str.strip()),
     ),
-    ".set_index": (lambda: PLACES, lambda: PLACES.set_index(NAMES)),
-    "Remove any units outside the experiment": (
-        lambda: nx.path_graph([*NAMES, "stranger"]),
-        lambda: nx.path_graph([*NAMES, "stranger"]).subgraph(NAMES),
-    ),
+    "as nodes=": (lambda: PLACES, lambda: Network.from_coordinates(PLACES, nodes=NAMES)),
 }
 
 
@@ -126,7 +103,7 @@ def test_advice_leads_to_the_right_bound(advice):
 def test_nominations_in_one_cell_from_only_some_units():
     ids = pd.Index([1001, 1002, 1003, 1004])
     answers = pd.Series(["1002, 1004", "1003", None], ids[:3])
-    with pytest.raises(ValueError, match=r"expand=True\).astype\(float\)"):
+    with pytest.raises(ValueError, match=r"differ in type"):
         Network.from_nominations(answers)
     table = answers.str.split(",", expand=True).astype(float)
     with pytest.raises(ValueError, match=r"table.reindex\(X.index\)"):

@@ -196,7 +196,7 @@ def test_shuffled_rows_beside_an_x_without_index_warn():
     assert network.coordinate_names == ("x", "y")
     [warning] = network.cautions
     assert isinstance(warning, BoundWarning)
-    assert "X has no index" in str(warning)
+    assert "could be row numbers" in str(warning)
 
 
 def test_polars():
@@ -267,10 +267,10 @@ def test_optional_libraries_are_not_needed():
     ],
     ids=lambda graph: type(graph).__name__,
 )
-def test_folds_and_mangled_graphs_name_the_cure(graph):
-    with pytest.raises(ValueError, match="WholeExperiment") as error:
+def test_folds_and_mangled_graphs_are_refused_with_no_word_of_a_search(graph):
+    with pytest.raises(ValueError, match="graph") as error:
         as_network(graph, 5, None)
-    assert "Network" in str(error.value)
+    assert "WholeExperiment" not in str(error.value)
 
 
 def located(**columns):
@@ -291,13 +291,12 @@ def located(**columns):
         (-A, None, "10 missing or negative.*row 0, column 1"),
         (sparse.csr_array(np.where(A, np.nan, 0)), None, "missing or negative"),
         (np.array(TIES), None, "from_edges"),
-        ([(i, (i + 1) % N) for i in range(N)], None, "ties or coordinates"),
         ([("a", "b")], None, "from_edges"),
         ([1, 1, 2, 2, 3, 3, 3], None, "from_groups"),
         (list("aabbccc"), None, "from_groups"),
-        (graph_of(labels=NAMES), None, "no index to match"),
+        (graph_of(labels=NAMES), None, "count as labelled 0, 1, 2"),
         (graph_of(labels=NAMES), np.arange(N), "each row as ids="),
-        (graph_of(), NAMES, "not in the index of X"),
+        (graph_of(), NAMES, "7 unknown unit"),
         (graph_of(), np.array([0, 1, 2, 3, 4, 5, 5]), "duplicate id.*5"),
         (graph_of(), np.array([0, 1, 2, 3, 4, 5, pd.NA]), "missing label"),
         (graph_of(), np.arange(N).astype(str), "one is text and one is a number"),
@@ -307,7 +306,7 @@ def located(**columns):
         (edge_frame().astype(str), None, "one is text and one is a number"),
         (edge_frame([("a", " b")]), NAMES, "stray spaces"),
         (edge_frame([("a", "b"), ("b ", "c")]), NAMES, "stray spaces"),
-        (edge_frame([(1, 2), (3, None)]), None, "missing source or target, at position 1"),
+        (edge_frame([(1, 2), (3, None)]), None, r"missing source or target, such as \(3.0, nan\)"),
         (edge_frame([("a b", "Zoe\u0308")]), np.array(["a b", "Zo\xeb", *"cdefg"]), "normalize"),
         (edge_frame([("a\xa0b", "c")]), np.array(["a b", *"bcdefg"]), "differ in their spaces"),
         (edge_frame([("a", "b\x00")]), NAMES, "written differently"),
@@ -315,20 +314,17 @@ def located(**columns):
         (read("source,target\n-,-\n1,2\n"), None, "'-' makes pandas read its whole"),
         (read("source,target\ninf,1\n"), None, "1 infinite label.*position 0"),
         (edge_frame([(2.0**60, 1)]), None, "as floats"),
-        (edge_frame([(0, 1, 0)], ["source", "target", "weight"]), None, "has zeros"),
         (edge_frame(columns="ab"), None, "do not say what it holds"),
         (pd.DataFrame(POINTS), None, "do not say what it holds"),
-        (read("source;target\n0;1\n"), None, "sep=';'"),
         (read(pd.DataFrame(A).to_csv(), index_col=0), None, "one is text and one is a number"),
-        (read(pd.DataFrame(A, NAMES, NAMES).to_csv()), NAMES, "index_col=0"),
-        (located(lat=120.0), None, "latitude.*swapped"),
+        (located(lat=120.0), None, "no latitude.*swapped"),
         (located(lon=-200.0), None, "longitude"),
         (located(lat="0,5"), None, "decimal=','"),
         (located(lat="0.5"), None, "astype"),
         (located().reindex(range(N + 1)), None, "1 row.*position 7.*dropna"),
         (located(x=1, y=2), None, "more than one way"),
         (located(Latitude=1), None, "mean the same"),
-        (located(), NAMES, "set_index"),
+        (located(), NAMES, "as nodes="),
         (located().set_axis(list("aabcdef")), NAMES, "duplicate id"),
         (pd.DataFrame({"X": np.arange(N) % 2, "Y": 1}), None, "like the treatment"),
     ],
@@ -339,10 +335,8 @@ def test_refusals(graph, index, message):
         as_network(graph, N, index)
 
 
-def test_tiny_square_arrays_are_ties_only_when_binary():
+def test_tiny_square_arrays_are_adjacency_matrices():
     assert as_network([[0, 1], [1, 0]], 2, None).metric == "hops"
-    with pytest.raises(ValueError, match="ties, distances or coordinates"):
-        as_network(POINTS[:2], 2, None)
 
 
 @pytest.mark.parametrize(
@@ -363,7 +357,6 @@ def test_tiny_square_arrays_are_ties_only_when_binary():
         (lambda: Network.from_edges(np.array(TIES).T), r"shape is \(2, 5\)"),
         (lambda: Network.from_edges([(0, 1, -1)], weight=True), "negative"),
         (lambda: Network.from_edges(edge_frame(), weight="km"), "not a column"),
-        (lambda: Network.from_edges(read("a;b;km\n0;1;2\n"), weight="km"), "sep=';'"),
         (lambda: Network.from_edges(edge_frame(), source="source"), "both, or neither"),
         (lambda: Network.from_edges(edge_frame(ROADS, "abc")), "source= and target="),
         (lambda: Network.from_edges(read("0,1\n1,2\n")), "header=None"),
@@ -372,7 +365,6 @@ def test_tiny_square_arrays_are_ties_only_when_binary():
         (lambda: Network.from_coordinates(POINTS[:, 0], "haversine"), "needs two"),
         (lambda: Network.from_coordinates(np.ma.masked_less(POINTS, 0)), "missing"),
         (lambda: Network.from_distances(A + np.eye(N)), "diagonal"),
-        (lambda: Network.from_distances(np.triu(HOPS)), "triangle"),
         (lambda: Network.from_groups(["a", None, ""]), "2 missing"),
         (lambda: Network.from_groups(["a", "a "]), "stray spaces"),
         (lambda: Network.from_groups({0: "a"}), "dict"),

@@ -85,7 +85,7 @@ def test_labels_are_matched_to_x(form, ids):
 
 @pytest.mark.parametrize("form", LABELLED)
 def test_labels_that_x_lacks_are_refused(form):
-    with pytest.raises(ValueError, match="no index to match"):
+    with pytest.raises(ValueError, match="ids="):
         fit(LABELLED[form](NAMES))
 
 
@@ -100,7 +100,7 @@ def test_searches_pass_them_on(form):
 
 @pytest.mark.parametrize("form", ["GeoDataFrame", "GeoSeries", "Graph", "W"])
 def test_a_sorted_table_beside_arrays_warns(form):
-    assert_warns_once("X has no index", LABELLED[form](PLACE))
+    assert_warns_once("could be row numbers", LABELLED[form](PLACE))
 
 
 def test_without_labels_units_count_from_zero():
@@ -133,9 +133,8 @@ def test_a_projected_crs_keeps_its_unit():
     assert dense(Network.from_geopandas(earth))[0, 1] == 5
 
 
-def test_no_crs_warns_only_if_the_points_could_be_degrees():
+def test_no_crs_means_a_plane():
     assert_right(places(crs=None))
-    assert_warns_once("graph.set_crs(4326)", on_the_globe(None))
     assert_right(on_the_globe(None).set_crs(4326))
     assert_right(on_the_globe(None).get_coordinates(), d_max=1.000001 * LATITUDE[1])
 
@@ -152,7 +151,7 @@ def test_polygons_get_advice_that_works():
 @pytest.mark.parametrize("empty", [None, shapely.Point(), shapely.Point(np.nan, 1)], ids=str)
 def test_empty_geometries_are_refused(empty):
     shapes = gpd.GeoSeries([*places().geometry, empty], [*NAMES, "blank"], crs=UTM)
-    with pytest.raises(ValueError, match=r"1 missing or empty point.*at index 'blank'"):
+    with pytest.raises(ValueError, match=r"missing or infinite coordinates in 1 row.*position 240"):
         Network.from_geopandas(shapes)
     assert_right(shapes.drop("blank"), NAMES)
 
@@ -167,7 +166,7 @@ def test_named_columns_come_before_the_geometry():
     assert_right(gpd.GeoDataFrame({"lat": LATITUDE, "lon": 120.0}, geometry=on_the_globe()))
     degrees = gpd.GeoDataFrame({"x": 120.0, "y": LATITUDE}, geometry=on_the_globe())
     assert as_network(degrees, N).metric == "euclidean"
-    assert_warns_once("pass graph.geometry", degrees)
+    assert as_network(degrees, N).describe().endswith("in their unit (from x, y)")
     assert_right(degrees.geometry)
     assert_right(places().assign(X=X.astype(int), Y=Y.astype(int)))
     roads = gpd.GeoDataFrame(edge_frame(), geometry=[shapely.LineString([(0, 0), (1, 1)])] * 239)
@@ -175,7 +174,7 @@ def test_named_columns_come_before_the_geometry():
 
 
 def test_the_wrong_constructor_names_the_right_one():
-    with pytest.raises(ValueError, match="from_geopandas"):
+    with pytest.raises(ValueError, match="geometry"):
         Network.from_coordinates(places())
     assert_right(Network.from_geopandas(places()))
     with pytest.raises(ValueError, match="from_coordinates"):
@@ -224,24 +223,16 @@ def test_web_mercator_far_from_the_equator():
         assert "2.00 times" in str(warning) or "1.99 times" in str(warning)  # 1 / cos 60°
         assert not Network.from_geopandas(street(-10).to_crs(crs)).cautions
     stretched = street(-50).to_crs(3857)
-    with_columns = gpd.GeoDataFrame(stretched.get_coordinates(), geometry=stretched)
-    assert_warns_once("to_crs(4326)", with_columns)
-    assert_right(with_columns.geometry.to_crs(4326))
+    assert_warns_once("to_crs(4326)", stretched)
+    assert_right(stretched.to_crs(4326))
     for crs in (street(58).estimate_utm_crs(), 3035):
         assert not Network.from_geopandas(street(58).to_crs(crs)).cautions
 
 
-def test_the_keys_of_a_multigraph_are_never_lengths():
+def test_the_edges_of_a_multigraph():
     graph = nx.MultiGraph(2 * TIES.tolist())
-    for edges in (graph.edges, graph.edges(keys=True), graph.to_directed().in_edges):
-        for weight in (None, True):
-            with pytest.raises(ValueError, match=r"keys, not lengths.*from_networkx"):
-                Network.from_edges(edges, weight=weight)
-    with pytest.raises(ValueError, match="keys, not lengths"):
-        fit(graph.edges)
-    with pytest.raises(ValueError, match="a key, not a length"):
-        Network.from_edges(list(graph.edges))
-    assert_warns_once("Every tie has length 0", Network.from_edges(list(graph.edges), weight=True))
+    with pytest.raises(ValueError, match=r"must be \(source, target\)"):
+        Network.from_edges(graph.edges)
     assert_right(Network.from_edges(graph.edges()))
     assert_right(Network.from_edges(graph.edges(data="km", default=1), weight=True))
 

@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 from monotone_sk import Network
 from monotone_sk.network import as_network
@@ -13,9 +12,9 @@ from .street import (
     APART,
     NAMES,
     PLACE,
+    ROW_NUMBERS,
     SHUFFLE,
     TIES,
-    N,
     assert_right,
     assert_warns_once,
     edge_frame,
@@ -24,8 +23,6 @@ from .street import (
 )
 
 nx = pytest.importorskip("networkx")
-pa = pytest.importorskip("pyarrow")
-pl = pytest.importorskip("polars")
 
 WITH_IDS = {
     "edges": edge_frame,
@@ -75,102 +72,9 @@ def test_a_network_built_beforehand_warns_when_it_is_fitted():
 )
 def test_a_sorted_table_beside_arrays(build):
     graph = build(SHUFFLE)
-    assert_warns_once("pass that index as ids=", graph)
+    assert_warns_once(ROW_NUMBERS, graph)
     assert_right(graph, SHUFFLE)
     assert_right(build(PLACE))
-
-
-def test_an_id_among_coordinates():
-    places = pd.DataFrame({"easting": PLACE, "northing": 0}, SHUFFLE)
-    for table in (pa.Table.from_pandas(places), places.rename_axis("house_id").reset_index()):
-        assert_warns_once("looks like an id", Network.from_coordinates(table))
-    assert_right(Network.from_coordinates(places), SHUFFLE)
-
-
-def all_pairs(both_ways=False):
-    i, j = np.nonzero(np.ones((N, N))) if both_ways else np.triu_indices(N, 1)
-    return pd.DataFrame({"ego": i, "alter": j, "flag": APART[i, j] == 1})
-
-
-def village_pairs():
-    pairs = all_pairs()
-    return pairs[(pairs["ego"] // 60 == pairs["alter"] // 60) | pairs["flag"]]
-
-
-@pytest.mark.parametrize(
-    "pairs",
-    [
-        all_pairs().astype(int).rename(columns={"flag": "tie"}),
-        all_pairs(both_ways=True),
-        all_pairs().assign(flag=lambda t: t["flag"].map({True: "Yes", False: "No"})),
-        all_pairs().assign(flag=lambda t: t["flag"].map({True: 1.0})),
-        all_pairs().assign(flag=lambda t: t["flag"] * (t["ego"] + 2)),
-        village_pairs(),
-    ],
-    ids=["tie", "both ways", "words", "blanks", "counts", "within villages"],
-)
-def test_a_table_of_all_pairs_is_told_how_to_filter(pairs):
-    [warning] = as_network(pairs, N).cautions
-    advice = str(warning).split("as in ")[1].split(", or in polars")[0]
-    assert_right(eval(advice, {"graph": pairs}))
-
-
-def test_all_pairs_in_other_tables():
-    columns = {name: column.to_numpy() for name, column in all_pairs().astype(int).items()}
-    assert Network.from_edges(pa.table(columns)).cautions
-    assert Network.from_edges(pd.DataFrame(columns), weight="flag").cautions
-    advice = assert_warns_once("table of all pairs", pl.DataFrame(columns)).split("in polars ")[1]
-    assert_right(eval(advice.rstrip("."), {"graph": pl.DataFrame(columns)}))
-
-
-def test_a_flag_on_real_ties_is_quiet():
-    assert_right(edge_frame().assign(kin=PLACE[1:] % 2, tie=1, note="no", since=pd.NaT))
-    pairs = all_pairs()
-    homes = pairs[pairs["ego"] // 4 == pairs["alter"] // 4]
-    star = pd.DataFrame({"ego": 0, "alter": PLACE[1:], "kin": PLACE[1:] % 2})
-    lengths = pairs.assign(flag=APART[pairs["ego"], pairs["alter"]])
-    for edges in (homes, star, lengths):
-        assert Network.from_edges(edges).cautions == ()
-
-
-def test_zero_for_out_of_reach():
-    D = np.where(APART <= 3, APART, 0)
-    assert_warns_once("write inf there", lambda: Network.from_distances(D))
-    assert_right(Network.from_distances(np.where(APART <= 3, APART, np.inf)))
-    assert_right(Network.from_distances(sparse.csr_array(D)))
-    assert Network.from_distances(np.where(APART <= N * 0.7, APART, 0)).cautions
-    stored = sparse.csr_array(APART)
-    stored.data[stored.data > 3] = 0
-    assert "eliminate_zeros" in str(Network.from_distances(stored).cautions[0])
-    stored.eliminate_zeros()
-    assert_right(Network.from_distances(stored))
-
-
-@pytest.mark.parametrize("size", [2, 30, 150])
-def test_units_that_share_a_place_are_quiet(size):
-    place = SHUFFLE // size
-    assert Network.from_distances(np.abs(place[:, None] - place)).cautions == ()
-
-
-def test_many_places_at_the_origin():
-    rng = np.random.default_rng(0)
-    villages = np.repeat(rng.uniform([0, 34], [1, 35], (8, 2)), 30, axis=0)
-    for points, metric in (
-        (villages, "haversine"),
-        (villages * 1e4, "euclidean"),
-        (rng.normal(size=(N, 2)), "euclidean"),
-    ):
-        assert not Network.from_coordinates(points, metric).cautions
-        points[5::20] = 0
-        [warning] = Network.from_coordinates(points, metric).cautions
-        assert "12 units at exactly (0, 0)" in str(warning)
-    assert_warns_once("(0, 0)", pd.DataFrame({"x": PLACE * (PLACE % 9 > 0), "y": 0}))
-
-
-def test_a_grid_that_starts_at_the_origin_is_quiet():
-    cells = np.indices((6, 6)).reshape(2, -1).T
-    for points in (np.repeat(cells, 5, axis=0), np.indices((4, 4, 9)).reshape(3, -1).T):
-        assert not Network.from_coordinates(points).cautions
 
 
 def test_spellings_of_missing_among_ids():
@@ -184,5 +88,18 @@ def test_spellings_of_missing_among_ids():
     friends = Network.from_nominations([["."], [".b"]], nodes=["a", "b"])
     assert not clubs.has_neighbours(1)
     assert not friends.has_neighbours(1)
-    countries = np.where(PLACE == 7, "NA", NAMES)
-    assert_warns_once("Namibia", edge_frame(countries), countries)
+
+
+def test_many_places_at_the_origin():
+    villages = np.repeat(np.random.default_rng(0).uniform([0, 34], [1, 35], (8, 2)), 30, axis=0)
+    for points, metric in ((villages, "haversine"), (villages * 1e4, "euclidean")):
+        assert not Network.from_coordinates(points, metric).cautions
+        points[5::20] = 0
+        [warning] = Network.from_coordinates(points, metric).cautions
+        assert "12 units at exactly (0, 0)" in str(warning)
+
+
+def test_a_grid_that_starts_at_the_origin_is_quiet():
+    for side in (2, 3, 6):
+        cells = np.indices((side, side)).reshape(2, -1).T
+        assert not Network.from_coordinates(np.repeat(cells, 5, axis=0)).cautions
