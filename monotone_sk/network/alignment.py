@@ -134,11 +134,13 @@ def _by_label(network: Network, wanted: Array, order: IntArray, are_ids: bool) -
     assert network._labels is not None
     labels, absent = network._labels, wanted[order < 0]
     outside = np.delete(labels, order[order >= 0])
-    # Only a list of edges may leave out units. Numbers up to N may count the rows from 0 or from 1.
+    # Only a list of edges may leave out units.
     complete = network._origin == "edges" or not len(absent)
     if complete and not len(outside):
         return network._arranged(wanted, None if is_range(order) else order)
-    if complete and are_ids and not _are_below(labels, len(order) + 1):
+    # Row numbers would match some ids by accident: those of X, from 0 or 1, or the graph's own.
+    n_numbers = len(labels) if network._origin == "rows" else len(order) + 1
+    if complete and are_ids and not _are_below(labels, n_numbers):
         arranged = network._arranged(wanted, order)
         arranged._n_left_out += len(outside)
         if arranged.has_neighbours(np.inf):

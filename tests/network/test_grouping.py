@@ -110,7 +110,7 @@ def test_the_last_units_do_not_each_search_the_whole_graph(monkeypatch, weighted
 def test_the_users_own_groups():
     network = Network.from_groups(list("abab"))
     assert closest_groups(network, 2).tolist() == [[0, 2], [1, 3]]
-    with pytest.raises(ValueError, match="Pass group_size=2"):
+    with pytest.raises(ValueError, match="from 2 to 2 units"):
         closest_groups(network, 3)
     with pytest.raises(ValueError, match="from 1 to 2 units"):
         closest_groups(Network.from_groups(list("aba")), 2)

@@ -32,7 +32,7 @@ PLACES = {
 }
 
 
-@pytest.mark.parametrize("ids", [NAMES, PLACE], ids=["text", "numbers"])
+@pytest.mark.parametrize("ids", [NAMES, PLACE + 1], ids=["text", "numbers"])
 @pytest.mark.parametrize("form", PATHS | PLACES)
 def test_the_others_are_left_out_and_counted(form, ids):
     apart = APART[np.ix_(INSIDE, INSIDE)]
@@ -57,6 +57,7 @@ def test_groups_that_lose_members():
         (edge_frame(), X, None, "140 unknown unit.*ids="),
         (edge_frame(), pd.Series(X, INSIDE), None, "140 unknown unit.*ids="),
         (edge_frame()[:99], X, np.arange(1, 101), "could be row numbers"),
+        (PLACES["frame"](PLACE), X, np.arange(1, 101), "could be row numbers"),
         (edge_frame(), X, 2 * np.arange(100), "no edge would remain"),
         (edge_frame().astype(str), X, INSIDE, "one is text and one is a number"),
         (edge_frame(NAMES).replace(NAMES[9], NAMES[9] + " "), X, NAMES[:100], "look like one"),

@@ -78,9 +78,9 @@ def test_empty_partitions_and_wholly_empty_rows_hold_no_ties():
     ("columns", "message"),
     [
         ({"source": [0, 1], "target": [1, 4]}, "unknown units, such as 4. The units are 0"),
-        ({"source": [0, -1], "target": [1, 2]}, "unknown units, such as -1,"),
-        ({"source": [0, 1.5], "target": [1, 2]}, "unknown units, such as 1.5,"),
-        ({"source": ["0", "1"], "target": ["1", "2"]}, "such as '[01]', .* '[01]' and [01] "),
+        ({"source": [0, -1], "target": [1, 2]}, "unknown units, such as -1."),
+        ({"source": [0, 1.5], "target": [1, 2]}, "unknown units, such as 1.5."),
+        ({"source": ["0", "1"], "target": ["1", "2"]}, "such as '[01]'. '[01]' and [01] "),
         ({"source": [0, 3], "target": [1, None]}, r"missing source or target, such as \(3, nan\)"),
         ({"lat": [0, 1], "lon": [1, 2]}, "do not name the two ends"),
     ],

@@ -21,7 +21,7 @@ CLUBS = pd.DataFrame({"club": np.repeat(PLACE[1:], 2), "pupil": NAMES[TIES].rave
 
 CASES = {
     "from_distances": (lambda: APART, lambda: Network.from_distances(APART)),
-    "If it lists ties, pass Network.from_edges": (lambda: TIES, lambda: Network.from_edges(TIES)),
+    "If it lists edges, pass Network.from_edges": (lambda: TIES, lambda: Network.from_edges(TIES)),
     "Set the diagonal to 0": (
         lambda: Network.from_distances(APART + np.eye(N)),
         lambda: Network.from_distances(APART),
