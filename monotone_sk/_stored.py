@@ -14,6 +14,7 @@ from typing import Any
 _MOVED_MODULES = {
     "design.plan": "design.roster",
     "design.scheme": "design.mechanism",
+    "network.tie_columns": "network.forms.reading",
     "report": "results.summary",
     "solvers.calibration": "solvers.cuts.calibration",
     "solvers.geometry": "solvers.cuts.geometry",

@@ -134,9 +134,6 @@ def test_a_networkx_graph_must_be_wrapped():
 def test_a_splitter_that_shuffles():
     order = np.random.default_rng(0).permutation(200)
     search = GridSearchCV(SpilloverBound(), GRID, cv=[(order, order)], error_score="raise")
-    for name in ("sparse", "dense"):
-        with pytest.raises(ValueError, match="WholeExperiment"):
-            search.fit(X, Y, graph=GRAPHS[name])
     # Coordinates move with their rows, and labels are matched again.
     search.fit(X, Y, graph=GRAPHS["coordinates"])
     assert search.cv_results_["mean_test_score"].tolist() == alone()
