@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import math
 from collections.abc import KeysView, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -13,10 +12,11 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from ._typing import IntArray
-from .bounds import BaseBound, bounds_of, fit_copy, read_for
+from .bounds import BaseBound, bounds_of, estimate_of, fit_copy, read_for
 from .design.partitions import and_others, value_of_each
-from .inputs.direction import COUNTERFACTUALS, Direction
+from .exceptions import BoundWarning
 from .inputs.experiment import Experiment
+from .inputs.graph import position_warnings
 from .inputs.named_columns import (
     Levels,
     named,
@@ -30,14 +30,16 @@ from .network import Network, restricted
 from .parallel import check_parallel, run_in_order
 from .parameters import check_flag
 from .refits import alpha_of, check_estimator, with_parameters
-from .results.summary import Summary
-from .results.table import BoundTable, TableRow
-from .solvers.permutation import point_estimate
-from .tables.frames import column_names, columns_of, is_frame, refuse_lazy
+from .results.table import BoundTable, TableRow, with_holm
+from .tables.frames import column_names, columns_of, is_frame, is_pandas, refuse_lazy
 from .tables.wording import show
 
 MAX_ROWS = 1000
 _NOT_FITTED = "Not fitted: "
+_TOO_FEW = (
+    "Too few units to reach alpha={alpha:.3g}: given how many were treated, this row's units could "
+    "have been assigned in only {n_ways:,} way(s). Its bound is no evidence against an effect."
+)
 
 
 def bound_table(
@@ -48,6 +50,7 @@ def bound_table(
     outcomes: Any,
     control: Any = None,
     by: Any = None,
+    ids: Any = None,
     simultaneous: bool = True,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -55,8 +58,9 @@ def bound_table(
 ) -> BoundTable:
     """Bound the attributable effect for each outcome, arm and subgroup, valid all at once.
 
-    A mistake in the call raises an error. A row that cannot be fitted, such as a group with nobody
-    treated, says why and keeps its share of ``alpha``. Warnings are kept with their rows.
+    A mistake in the call raises an error, and so does an outcome that no arm can be fitted on. A
+    row that its own data cannot support, such as a group with nobody treated, says why and keeps
+    its share of ``alpha``. Warnings are kept with their rows, and are not emitted.
 
     Parameters
     ----------
@@ -76,6 +80,8 @@ def bound_table(
     by : column name or list of them, optional
         Subgroups that were fixed before treatment; several columns are crossed. There is a row
         for "all", one for each group, and one for the units whose group is "missing".
+    ids : column name or array-like, optional
+        The label of each row of ``data``, which a labelled graph or `Design` is matched to.
     simultaneous : bool, default=True
         Whether to split the estimator's ``alpha`` equally over the rows (a Bonferroni correction).
     n_jobs : int, optional
@@ -99,18 +105,22 @@ def bound_table(
     Did a call or a letter raise turnout?
 
     >>> import pandas as pd
-    >>> from monotone_sk import HypergeometricBound, bound_table
+    >>> from monotone_sk import AutoBound, bound_table
     >>> voters = pd.DataFrame({"contact": ["call", "letter", "none"] * 100})
     >>> voters["voted"] = [i % 10 < share for i in range(100) for share in (7, 4, 3)]
-    >>> bound = HypergeometricBound()
-    >>> bound_table(bound, voters, treatment="contact", control="none", outcomes="voted")
+    >>> bound_table(AutoBound(), voters, treatment="contact", control="none", outcomes="voted")
     Lower bounds on the attributable effect, with 95% confidence for all rows at once. Each
-    row covers the units of its arm and of 'none', with any other arms as they were
-    assigned. A relative bound is over the counterfactual total of the row's units.
+    row covers the units of its arm and of 'none', with the other arms as they were
+    assigned. Assumed: Treatment never lowers an outcome, directly or through others: no
+    unit's outcome is lower than it would have been with nobody treated.
     <BLANKLINE>
-    outcome  arm     units  estimate  lower bound  relative  per treated
-    voted    call      200        40           26     35.1%         0.26
-    voted    letter    200        10            0        0%            0
+    outcome  arm     units  control mean  estimate  lower bound  lift bound       p  Holm p
+    voted    call      200           0.3        40           26       70.2%  <0.001  <0.001
+    voted    letter    200           0.3        10            0          0%   0.091   0.091
+    <BLANKLINE>
+    Lift is the effect per treated unit, over the mean with nobody treated.
+    Holm p adjusts the one-sided p-value for all rows. The p-values and the bounds are
+        separate claims, each with its own error rate, and may disagree.
     """
     check_estimator(estimator)
     check_flag("simultaneous", simultaneous)
@@ -145,28 +155,28 @@ def bound_table(
         )
     alpha = alpha_of(estimator) / (n_rows if simultaneous else 1)
 
+    fit_params |= {} if ids is None else {"ids": ids}
     tasks: list[tuple[_Analysis, int, int | None]] = []
     for outcome, parameters in own.items():
         bound, arguments = _split(estimator, alpha, outcome, parameters, fit_params)
         arguments = {name: resolve(data, name, value) for name, value in arguments.items()}
         shared = _read_shared(bound, X, arguments, None if control is None else arms)
         arguments["subgroup"] = shared.subgroup
+        (Y,), noted = columns_of(data, [outcome]), arms.warnings
         if shared.network is not None:
             arguments["graph"] = shared.network
-        (Y,) = columns_of(data, [outcome])
-        analysis = _Analysis(bound, str(outcome), X, Y, arguments, arms, baseline, groups)
+            noted += tuple(position_warnings(shared.network, X, Y, shared.ids))
+        analysis = _Analysis(bound, str(outcome), X, Y, arguments, arms, baseline, groups, noted)
         tasks += product([analysis], arm_codes, [None, *range(len(groups.names))])
-    rows = tuple(run_in_order(_Analysis.row, tasks, n_jobs, progress, "bound_table"))
-    if all(row.summary is None for row in rows):
-        reason = rows[0].warnings.removeprefix(_NOT_FITTED)
-        raise ValueError(f"No row could be fitted. For {rows[0].outcome!r}: {reason}")
+    rows = list(run_in_order(_Analysis.row, tasks, n_jobs, progress, "bound_table"))
+    _refuse_failed_outcomes(rows[:: 1 + len(groups.names)])
     return BoundTable(
-        rows=rows,
+        rows=with_holm(rows),
         alpha=alpha_of(estimator),
         simultaneous=simultaneous,
         control=None if baseline is None else arms.names[baseline],
         by=", ".join(map(str, by)) if by else None,
-        backend=type(data).__module__.partition(".")[0].removeprefix("geo"),
+        backend="pandas" if is_pandas(data) else "polars" if hasattr(data, "lazy") else "pyarrow",
     )
 
 
@@ -182,6 +192,7 @@ class _Analysis:
     arms: Levels
     baseline: int | None
     groups: Levels
+    warnings: tuple[BoundWarning, ...]
 
     def row(self, arm: int, group: int | None) -> TableRow:
         """Fit one arm against the control, in one group or in all."""
@@ -191,18 +202,21 @@ class _Analysis:
             covered &= arguments["subgroup"]
         if not covered.all():
             arguments["subgroup"] = covered
-        noted = self.arms.warnings + (() if group is None else self.groups.warnings)
+        noted = self.warnings + (() if group is None else self.groups.warnings)
         if self.baseline is not None and len(self.arms.names) > 2:
             # Given who got the other arms, these two are a randomized experiment of their own.
             kept = np.flatnonzero(np.isin(self.arms.codes, (arm, self.baseline)))
             X, Y, covered = take_rows(X, kept), take_rows(Y, kept), covered[kept]
             arguments = {name: _cut(name, value, kept) for name, value in arguments.items()}
-        names, in_subgroup = self.groups.names, self.arguments["subgroup"] is not None
+            arguments["ids"] = np.arange(len(kept))  # The graph is already in the rows' order.
+        names, labels = self.groups.names, self.groups.labels
+        in_subgroup = self.arguments["subgroup"] is not None
         everybody = unused_name("subgroup" if in_subgroup else "all", names)
         row = TableRow(
             outcome=self.outcome,
             arm=self.arms.names[arm],
             group=everybody if group is None else names[group],
+            label=None if group is None or not labels else labels[group],
             n_units=int(np.count_nonzero(covered)),
             effect=bounds_of(self.estimator)[0].effect,
             alpha=alpha_of(self.estimator),
@@ -210,9 +224,10 @@ class _Analysis:
         )
         try:
             experiment = read_for(self.estimator, X, Y, **arguments)
-            summary = fit_copy(self.estimator, experiment).summary()
+            fitted = fit_copy(self.estimator, experiment)
         except ValueError as error:
             return replace(row, messages=(f"{_NOT_FITTED}{error}",))
+        summary = fitted.summary()
         if self.baseline is not None and len(self.arms.names) > 2:
             pair = (
                 f"The units are those of the arms '{row.arm}' and "
@@ -220,12 +235,31 @@ class _Analysis:
                 "everybody are among them: the other arms stay as they were assigned."
             )
             summary = replace(summary, monotonicity=(pair, *summary.monotonicity))
+        known = np.ones(len(X), dtype=bool) if experiment.known is None else experiment.known
+        # The assignments are counted whichever of them a constraint or a coin favours.
+        design = replace(experiment.design, constraint=None, probabilities=None)
+        design = design.among(np.flatnonzero(known))
+        if summary.lower_bound <= 0 and (n_ways := design.count_assignments()) * row.alpha < 1:
+            noted += (BoundWarning(_TOO_FEW.format(alpha=row.alpha, n_ways=n_ways)),)
+        moved = known & (experiment.treated == (summary.counterfactual == "control"))
         return replace(
             row,
             n_units=summary.n_covered,
-            estimate=_estimate(summary, experiment),
+            n_clusters=design.n_clusters,
+            n_moved=int(np.count_nonzero(moved)) if summary.estimand == "total" else None,
+            estimate=estimate_of(fitted, experiment),
             summary=summary,
             messages=tuple(dict.fromkeys([*summary.warnings, *map(str, noted)])),
+        )
+
+
+def _refuse_failed_outcomes(whole: list[TableRow]) -> None:
+    """If an outcome fails in every arm on all its units, no one row's data are at fault."""
+    fitted = {row.outcome for row in whole if row.summary is not None}
+    if failed := [row for row in whole if row.outcome not in fitted]:
+        raise ValueError(
+            f"No row could be fitted on all the units, for outcome {failed[0].outcome!r}: "
+            + failed[0].warnings.removeprefix(_NOT_FITTED)
         )
 
 
@@ -236,24 +270,6 @@ def _cut(name: str, value: Any, rows: IntArray) -> Any:
     if not isinstance(value, Network):
         return value  # The bound does not read it, and says so.
     return restricted(value, rows)
-
-
-def _estimate(summary: Summary, experiment: Experiment) -> float:
-    """The ordinary estimate of what is bounded. An indirect effect has none."""
-    if summary.estimand == "indirect":
-        return math.nan
-    if summary.estimate is not None:
-        return summary.estimate
-    counted = experiment.subgroup
-    if experiment.missing is not None:
-        counted = ~experiment.missing & (True if counted is None else counted)
-    average, total = summary.estimand == "average", 0.0
-    for world in COUNTERFACTUALS if average else [summary.counterfactual]:
-        direction = Direction(summary.effect, world)
-        design = direction.orient(experiment.design)
-        change = point_estimate(design, experiment.outcomes, experiment.covariates, counted)
-        total += direction.sign * change
-    return total / summary.n_covered if average else total
 
 
 def _listed(data: Any, names: Any) -> list[Any]:

@@ -1,5 +1,6 @@
 """Each row of bound_table is the fit that one would write by hand."""
 
+import itertools
 import pickle
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import binom
+from scipy.stats import binom, fisher_exact
 
 from monotone_sk import (
     AutoBound,
@@ -19,6 +20,7 @@ from monotone_sk import (
     IndirectEffectBound,
     MartingaleBound,
     Network,
+    PermutationBound,
     TTestBound,
     bound_table,
 )
@@ -82,6 +84,9 @@ def test_outcomes_arms_and_groups_against_fits_by_hand():
         assert row.relative_bound == pytest.approx(fit.lower_bound_ / fit.counterfactual_bound_)
         assert row.per_treated == pytest.approx(fit.lower_bound_ / (members & two.treated).sum())
         assert row.warnings == "\n".join(fit.warnings_)
+        assert row.lift_bound == pytest.approx(row.relative_bound / two.treated[members].mean())
+        assert row.control_mean == pytest.approx(two[row.outcome][members & ~two.treated].mean())
+        assert row.n_clusters == two.home[members].nunique()
 
 
 @pytest.mark.parametrize("counterfactual", ["control", "treatment", "both"])
@@ -97,9 +102,11 @@ def test_the_estimate_is_the_difference_in_means(counterfactual):
         n = {"control": len(arm), "treatment": len(control), "both": 1}[counterfactual]
         assert (row.estimate, row.n_units) == (pytest.approx(n * fall), len(arm) + len(control))
         if not both:
-            assert row.estimate_as("per_treated") == pytest.approx(fall)
+            assert row.estimate_per_treated == pytest.approx(fall)
             usual = (control if counterfactual == "control" else arm).mean() * row.n_units
             assert row.estimate_as("relative_bound") == pytest.approx(n * fall / usual)
+        if counterfactual == "control":
+            assert row.estimate_as("lift_bound") == pytest.approx(fall / control.mean())
 
 
 @pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas], ids=["polars", "arrow"])
@@ -111,6 +118,22 @@ def test_other_libraries_give_the_same_table_in_their_own_kind(convert):
     theirs = table(data, **given)
     assert type(theirs.to_frame()) is type(data)
     pd.testing.assert_frame_equal(theirs.to_frame("pandas"), table(people, **given).to_frame())
+
+
+@pytest.mark.parametrize("missing", ["worst", "unaffected", "monotone"])
+def test_the_estimate_per_treated_is_of_those_with_an_outcome(missing):
+    data = PEOPLE.assign(bought=PEOPLE.bought.where(PEOPLE.age < 50).astype(float))
+    means = data.groupby("arm").bought.mean()
+    found = table(data, AutoBound(assumption="untreated", missing=missing))
+    assert_allclose(found.to_frame().estimate_per_treated, means[["a", "b"]] - means["none"])
+    assert ("would have an outcome either way" in found.to_markdown()) == (missing == "monotone")
+
+
+def test_the_estimated_lift_of_an_average_effect():
+    (row,) = table(PEOPLE[PEOPLE.arm != "b"], AverageEffectBound(HypergeometricBound())).rows
+    means = PEOPLE.groupby("arm").bought.mean()
+    assert 0 < row.lift_bound < row.estimate_as("lift_bound")
+    assert row.estimate_as("lift_bound") == pytest.approx(means["a"] / means["none"] - 1)
 
 
 def test_pandas_is_not_needed():
@@ -239,6 +262,115 @@ def test_several_columns_of_groups_are_crossed():
     found = table(data, treatment="treated", control=False, by=("sex", "old"))
     sizes = {f"{sex}, {old}": n for (sex, old), n in data.groupby(["sex", "old"]).size().items()}
     assert {row.group: row.n_units for row in found.rows} == {"all": N} | sizes
+    for printed in repr(found), found.to_markdown(), found.to_latex():
+        assert "sex=f, old=False" in printed
+
+
+def test_crossed_groups_that_would_print_alike_get_distinct_names():
+    data = PEOPLE.assign(p=["a, b", "a"] * (N // 2), q=["c", "b, c"] * (N // 2))
+    rows = table(data, treatment="treated", control=None, by=["p", "q"]).rows[1:]
+    assert [row.group for row in rows] == ["'a', 'b, c'", "'a, b', 'c'"]
+    assert [row.label for row in rows] == ["p='a', q='b, c'", "p='a, b', q='c'"]
+
+
+@pytest.mark.parametrize(("column", "label"), [("arm", "none"), ("arm", "call"), ("sex", "male")])
+def test_one_label_in_two_spellings_is_warned_of(column, label):
+    data = PEOPLE.replace({"arm": {"a": "call"}, "sex": {"m": "male"}})
+    data.loc[(data[column] == label) & (data.block > 5), column] = label.title()
+    found = table(data, by="sex")
+    assert f"{label.title()!r}" in found.rows[-1].warnings
+    assert "read as two labels" in found.to_markdown()
+
+
+@pytest.mark.parametrize("form", ["table", "batch", "pandas"])
+def test_an_ordered_arrow_dictionary_keeps_its_order(form):
+    parts = [["low", "mid"], ["low", "mid", "high"]]
+    chunks = [
+        pa.DictionaryArray.from_arrays(np.arange(N // 2) % len(each), each, ordered=True)
+        for each in parts
+    ]
+    data = pa.table({"x": PEOPLE.treated, "y": PEOPLE.bought, "g": pa.chunked_array(chunks)})
+    if form == "batch":
+        data = data.combine_chunks().to_batches()[0]
+    if form == "pandas":
+        data = data.to_pandas(types_mapper=pd.ArrowDtype)
+    found = bound_table(HypergeometricBound(), data, treatment="x", outcomes="y", by="g")
+    assert [row.group for row in found.rows] == ["all", *parts[1]]
+    assert type(found.to_frame()) is (pd.DataFrame if form == "pandas" else pa.Table)
+
+
+@pytest.mark.parametrize("library", [pd, pl], ids=["pandas", "polars"])
+def test_a_subclass_of_a_frame_gives_its_librarys_frame(library):
+    class Survey(library.DataFrame):
+        pass
+
+    data = Survey({"arm": PEOPLE.arm.tolist(), "bought": PEOPLE.bought.tolist()})
+    assert type(table(data).to_frame()) is library.DataFrame
+
+
+@pytest.mark.parametrize("arms", [ARMS, {"treatment": "treated", "control": None}], ids=str)
+def test_ids_match_a_graph_as_an_index_does(arms):
+    arm = np.random.default_rng(1).permutation(np.repeat(["a", "b", "none"], [60, 60, 480]))
+    bought = np.convolve(arm != "none", [1, 1, 1], "same") > 0
+    data = PEOPLE.assign(arm=arm, treated=arm != "none", bought=bought)
+    edges = pd.DataFrame({"source": data.index[1:], "target": data.index[:-1]})
+    data, bound = data.sample(frac=1, random_state=0), MartingaleBound(n_orders=1)
+    expected = bounds(table(data, bound, graph=edges, **arms))
+    assert min(expected) > max(bounds(table(data, bound, **arms)))
+    plain = data.reset_index(names="user")
+    for rows, ids in (plain, "user"), (pl.from_pandas(plain), "user"), (plain, list(data.index)):
+        found = table(rows, bound, graph=edges, ids=ids, **arms)
+        assert bounds(found) == expected
+        assert "by position" not in found.to_markdown()
+
+
+def test_rows_matched_by_position_are_warned_of_within_two_arms():
+    graph = Network.from_edges(np.c_[PEOPLE.index[1:], PEOPLE.index[:-1]], nodes=PEOPLE.index)
+    found = table(pl.from_pandas(PEOPLE), MartingaleBound(n_orders=1), graph=graph)
+    assert all("matched by position" in row.warnings for row in found.rows)
+
+
+def test_p_values_are_fishers_and_holms():
+    data = PEOPLE.assign(y=PEOPLE.age > 42 - 3 * PEOPLE.treated)
+    data["partial"] = data.y.where(data.arm != "b")
+    frame = table(data, AutoBound(), outcomes=["y", "partial"], by="sex").to_frame()
+    for row in frame[frame.outcome == "y"].itertuples():
+        two = data[
+            data.arm.isin([row.arm, "none"]) & ((data.sex == row.group) | (row.group == "all"))
+        ]
+        counts = pd.crosstab(two.treated, two.y)
+        assert row.p_value == pytest.approx(fisher_exact(counts, alternative="greater").pvalue)
+    # Holm's is the largest Bonferroni p-value of any set of rows that holds this one.
+    p_values = frame.p_value.fillna(1).to_numpy()
+    sets = np.array(list(itertools.product([False, True], repeat=len(frame)))[1:])
+    bonferroni = np.minimum(sets.sum(axis=1) * np.where(sets, p_values, 1).min(axis=1), 1)
+    closed = np.where(sets, bonferroni[:, None], 0).max(axis=0)
+    assert_allclose(frame.p_holm, np.where(frame.p_value.isna(), np.nan, closed))
+    assert frame.p_value.isna().sum() == 3
+    assert frame.p_holm.min() < 0.05 < frame.p_holm.max()
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [HypergeometricBound(), MartingaleBound(n_orders=1), PermutationBound(n_resamples=199)],
+    ids=lambda bound: type(bound).__name__,
+)
+def test_a_group_too_small_for_its_alpha_says_so(estimator):
+    x = np.arange(200) % 2
+    data = pd.DataFrame({"x": x, "y": x * (np.arange(200) < 100), "g": [None] * 4 + ["big"] * 196})
+    rows = bound_table(estimator, data, treatment="x", outcomes="y", by="g").rows
+    assert ["Too few units" in row.warnings for row in rows] == [False, False, True]
+    assert "alpha=0.0167" in rows[2].warnings
+    assert "only 6 way" in rows[2].warnings
+
+
+def test_clusters_are_what_counts_in_a_small_group():
+    data = pd.DataFrame({"village": np.arange(400) // 20, "y": np.arange(400) % 3 == 0})
+    data = data.assign(x=data.village % 2, north=data.village < 6)
+    given = {"treatment": "x", "outcomes": "y", "by": "north", "clusters": "village"}
+    rows = bound_table(PermutationBound(n_resamples=199), data, **given).rows
+    assert [row.n_clusters for row in rows] == [20, 14, 6]
+    assert ["Too few units" in row.warnings for row in rows] == [False, False, True]
 
 
 def test_a_row_that_cannot_be_fitted_keeps_its_share():
@@ -315,6 +447,17 @@ def test_warnings_stay_with_their_rows_on_workers(capsys):
         ({"outcomes": {"bought": {}, "days": {"efect": "decrease"}}}, "outcome 'days'.*efect"),
         ({"outcomes": {"bought": {}, "days": {"effect": "down"}}}, "outcome 'days'.*down"),
         ({"outcomes": "days"}, "No row could be fitted.*must be 0/1"),
+        ({"outcomes": ["bought", "days"]}, "outcome 'days'.*must be 0/1"),
+        ({"outcomes": {"bought": {}, "treated": {"clusters": "home"}}}, "not take clusters"),
+        (
+            {"data": PEOPLE.assign(bought=PEOPLE.bought.where(PEOPLE.sex == "f")), "by": "sex"},
+            "outcome 'bought'.*missing values",
+        ),
+        (
+            {"estimator": AutoBound(exact=True), "outcomes": ["bought", "days"]},
+            "outcome 'days'.*need a cap",
+        ),
+        ({"ids": "home"}, "duplicate"),
         ({"data": PEOPLE[:0]}, "no rows"),
         ({"by": PEOPLE.sex}, "by must name columns"),
         ({"by": "bought"}, "named more than once"),

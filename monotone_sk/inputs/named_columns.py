@@ -16,6 +16,7 @@ from ..tables.frames import column_names, columns_of, is_pandas, named_column
 from ..tables.labels import factorize, read_labels
 from ..tables.missing import NO_LABEL, find_missing, missing_label_warnings
 from ..tables.numbering import Labels
+from ..tables.spelling import retyping_warnings
 from ..tables.wording import show, show_some
 from .values import read_treatment
 
@@ -27,6 +28,8 @@ class Levels:
     codes: IntArray
     names: list[str]
     warnings: tuple[BoundWarning, ...] = ()
+    labels: list[str] | None = None
+    """For crossed groups, the names with those of their columns, as in "sex=f, old=True"."""
 
 
 def named(data: Any, labels: list[Any], argument: str) -> list[Any]:
@@ -101,7 +104,8 @@ def read_arms(data: Any, treatment: Any, control: Any) -> tuple[Any, Levels, int
     X: Any = arms.codes != baseline
     # A control called "none" is no missing value: the user has named it.
     others = np.delete(found.names, found.codes[X.argmin()])
-    arms = replace(arms, warnings=missing_label_warnings(name, others))
+    warnings = missing_label_warnings(name, others) + retyping_warnings(found.names, name)
+    arms = replace(arms, warnings=warnings)
     if (index := index_of(column)) is not None:
         X = nw.get_native_namespace(nw.from_native(column, series_only=True)).Series(X, index)
     return X, arms, baseline
@@ -131,7 +135,13 @@ def read_groups(data: Any, by: list[Any]) -> Levels:
         pairs, codes = np.unique(codes * len(written) + own, return_inverse=True)
         names = [(*names[pair // len(written)], written[pair % len(written)]) for pair in pairs]
         warnings += levels.warnings
-    return Levels(codes, [", ".join(parts) for parts in names if parts], warnings)
+    if len(by) < 2:
+        return Levels(codes, [parts[0] for parts in names if parts], warnings)
+    # Quotes tell ("a, b", "c") from ("a", "b, c").
+    write = str if len(set(map(", ".join, names))) == len(names) else repr
+    names = [tuple(map(write, parts)) for parts in names]
+    labels = [", ".join(map("{}={}".format, by, parts)) for parts in names]
+    return Levels(codes, list(map(", ".join, names)), warnings, labels)
 
 
 def unused_name(name: str, taken: list[str]) -> str:
@@ -155,7 +165,13 @@ def _in_order(found: Labels, column: Any) -> tuple[Levels, list[Any]]:
 
 
 def _categories(column: Any) -> list[Any]:
+    """The levels in the order that the column declares, if it does."""
+    if is_instance(getattr(column, "dtype", None), "pandas", "ArrowDtype"):
+        column = column.array.__arrow_array__()
     if is_pandas(column):
         return to_array(column.cat.categories).tolist() if hasattr(column, "cat") else []
+    if getattr(getattr(column, "type", None), "ordered", False):
+        whole = column.combine_chunks() if hasattr(column, "chunks") else column
+        return to_array(whole.dictionary).tolist()
     series = as_series(column)
     return list(series.dtype.categories) if series is not None and series.dtype == nw.Enum else []

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..parameters import check_choice
 from ..results.markup import one_line
-from ..results.table import SCALES, BoundTable, TableRow
+from ..results.table import RATIOS, SCALES, BoundTable, TableRow
 from .canvas import BLUE, ORANGE, literal, panels, quantity
 
 _LABEL_WIDTH, _TITLE_WIDTH = 36, 50
@@ -22,15 +22,15 @@ _ROW_INCHES, _PANEL_INCHES, _LINE = 0.25, 0.85, 0.7
 class ForestDisplay:
     """A forest plot: each lower bound as a one-sided confidence interval, with its estimate.
 
-    Each outcome has a panel with its own axis, but the relative effects of outcomes with one row
-    each share one. Create it with `from_table`. The parameters are kept as attributes.
+    Each outcome has a panel with its own axis, but the lifts or relative effects of outcomes with
+    one row each share one. Create it with `from_table`. The parameters are kept as attributes.
 
     Parameters
     ----------
     table : BoundTable
         What `bound_table` returned.
-    column : {"lower_bound", "relative_bound", "per_treated"}, default="lower_bound"
-        The bound to draw. The estimates are put on its scale.
+    column : {"lower_bound", "per_treated", "lift_bound", "relative_bound"}
+        The bound to draw, by default the first. The estimates are put on its scale.
 
     Attributes
     ----------
@@ -117,7 +117,7 @@ class ForestDisplay:
         axes = {row.outcome: self._axis(row.summary) for row in self.table.rows if row.summary}
         parts: dict[tuple[str, str], list[TableRow]] = {}
         for row in self.table.rows:
-            shared = self.column == "relative_bound" and len(axes) == len(self.table)
+            shared = self.column in RATIOS and len(axes) == len(self.table)
             title = "" if shared else textwrap.fill(one_line(row.outcome), _TITLE_WIDTH)
             parts.setdefault((title, axes.get(row.outcome, "")), []).append(row)
         return parts
@@ -125,9 +125,11 @@ class ForestDisplay:
     def _axis(self, summary: Any) -> str:
         label = quantity(summary).replace("\n", " ").capitalize()
         nobody = summary.counterfactual == "control"
+        incomplete = any(row.summary and row.summary.n_missing for row in self.table.rows)
+        known = ",\namong the units with an outcome" * incomplete
+        if self.column == "lift_bound":
+            return f"Lift: {label.lower()}, relative to the mean with nobody treated{known}"
         if self.column == "relative_bound":
-            incomplete = any(row.summary and row.summary.n_missing for row in self.table.rows)
-            known = ",\namong the units with an outcome" * incomplete
             return f"{label}, relative to {'nobody' if nobody else 'everybody'} treated{known}"
         per = f", per {'' if nobody else 'un'}treated unit"
         return label + per * (self.column == "per_treated")
@@ -136,7 +138,7 @@ class ForestDisplay:
         """A group's row stands under its arm's, and does not repeat that name."""
         first = next(each for each in self.table.rows if each.outcome == row.outcome)
         if row.group != first.group:
-            parts = [f"{self.table.by}: {row.group}"]
+            parts = [row.label or f"{self.table.by}: {row.group}"]
         else:
             parts = [row.outcome] * (not title) + [row.arm] * (self.table.control is not None)
             parts += [row.group] * (row.in_subgroup or (not parts and self.table.by is not None))
@@ -158,10 +160,10 @@ class ForestDisplay:
         self.estimate_points_ += ax.plot(estimates, y, "o", color=ORANGE, markersize=5)
         ax.set_xlim(low - 0.04 * width, end + 0.03 * width)
         ax.locator_params(axis="x", nbins=5 if width < 1e5 else 3)
-        percent = self.column == "relative_bound"
+        percent = self.column in RATIOS
         ax.xaxis.set_major_formatter(ticker.PercentFormatter(1) if percent else "{x:,.10g}")
         for row, height, has_bound in zip(rows, y, drawn, strict=True):
-            text = f"≥ {row.written(self.column)}" if has_bound else "undefined"
+            text = f"≥ {row.written(self.column)}".replace("-", "−") if has_bound else "undefined"
             text = text + " †" * bool(row.messages) if row.summary else "not fitted"
             ax.text(1.01, height, text, transform=ax.get_yaxis_transform(), va="center")
         ax.tick_params(axis="y", length=0)

@@ -39,6 +39,11 @@ class Sheet:
     """How many columns, from the left, hold names. The rest are aligned to the right."""
     notes: Sequence[str]
 
+    @property
+    def width(self) -> int:
+        """The characters in a row of `text`."""
+        return len("  ".join(self._padded(one_line)[0]))
+
     def text(self) -> str:
         lines = ["  ".join(row).rstrip() for row in self._padded(one_line)]
         notes = [textwrap.fill(one_line(n), _WIDTH, subsequent_indent="    ") for n in self.notes]

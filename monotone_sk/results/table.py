@@ -4,22 +4,54 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from decimal import ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import numpy as np
 
 from ..inputs.direction import Direction
 from ..parameters import check_choice
 from .markup import Sheet
 from .summary import Summary, write_confidence, write_number
 
-SCALES = ("lower_bound", "relative_bound", "per_treated")
+SCALES = ("lower_bound", "relative_bound", "per_treated", "lift_bound")
+RATIOS = ("relative_bound", "lift_bound")
 _COLUMNS = (
-    *("outcome", "arm", "group", "n_units", "effect", "estimate", *SCALES),
-    *("alpha", "guarantee", "warnings", "notes"),
+    *("outcome", "arm", "group", "n_units", "effect", "estimate", *SCALES[:3]),
+    *("alpha", "guarantee", "warnings", "notes", "control_mean", "estimate_per_treated"),
+    *("lift_bound", "p_value", "p_holm", "n_clusters"),
 )
+_HEADINGS = {"p_value": "p", "p_holm": "Holm p", "per_treated": "bound per treated"}
+"""Any other column is headed by its name, in words."""
+_DEFAULT = (
+    *("n_units", "n_clusters", "control_mean", "estimate", "lower_bound", "claim"),
+    *("lift_bound", "p_value", "p_holm"),
+)
+_SPARE = ("p_value", "n_clusters", "n_units", "control_mean", "estimate", "p_holm", "lift_bound")
+"""The default columns that give way, in this order, until the table fits `_MAX_WIDTH`."""
+_MAX_WIDTH = 100
+_COVERED = {
+    "unaffected": " among the units with an outcome",
+    "monotone": " among the units that would have an outcome either way (Lee's bounds)",
+}
+_LEGENDS = {
+    "lift_bound": "Lift is the effect per treated unit, over the mean with nobody treated{known}.",
+    "relative_bound": "A relative bound is over the counterfactual total of the units{known}.",
+    "p_holm": "Holm p adjusts the one-sided p-value for all rows. The p-values and the bounds are "
+    "separate claims, each with its own error rate, and may disagree.",
+}
+
+
+def _read(summary: Summary | None, name: str) -> float:
+    value = None if summary is None else getattr(summary, name)
+    return math.nan if value is None else float(value)
+
+
+def _from_summary(name: str) -> Any:
+    return property(lambda row: _read(row.summary, name))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,18 +71,33 @@ class TableRow:
     """The warnings of the fit, or why it failed."""
     in_subgroup: bool = False
     """Whether ``subgroup=`` narrows the row, beside its group."""
+    label: str | None = None
+    """A crossed group's name, with the names of its columns."""
+    n_clusters: int | None = None
+    n_moved: int | None = None
+    """What a total's ``estimate`` is summed over: the treated with an outcome, or against everybody
+    treated, the untreated."""
+    p_holm: float = math.nan
+
+    lower_bound = _from_summary("lower_bound")
+    relative_bound = _from_summary("relative_bound")
+    per_treated = _from_summary("per_treated")
+    lift_bound = _from_summary("lift_bound")
+    control_mean = _from_summary("control_mean")
+    p_value = _from_summary("p_value")
 
     @property
-    def lower_bound(self) -> float:
-        return _read(self.summary, "lower_bound")
+    def estimate_per_treated(self) -> float:
+        return self.estimate_as("per_treated")
 
     @property
-    def relative_bound(self) -> float:
-        return _read(self.summary, "relative_bound")
-
-    @property
-    def per_treated(self) -> float:
-        return _read(self.summary, "per_treated")
+    def claim(self) -> str:
+        """The bound in a few words. A negative one is a limit on a change the other way."""
+        if self.summary is None:
+            return ""
+        amount, negative = self.written("lower_bound").lstrip("-"), self.lower_bound < 0
+        side = "more" if (self.effect == "increase") != negative else "fewer"
+        return f"at {'most' if negative else 'least'} {amount} {side}"
 
     @property
     def guarantee(self) -> str:
@@ -69,20 +116,28 @@ class TableRow:
         return () if self.summary is None else self.summary.remarks
 
     def estimate_as(self, scale: str) -> float:
-        """The estimate on the scale of one of the three bounds."""
+        """The estimate on the scale of one of the bounds."""
         if (summary := self.summary) is None or math.isnan(self.estimate):
             return math.nan
+        if scale == "per_treated" and self.n_moved:
+            return self.estimate / self.n_moved
         if summary.counterfactual_bound is not None:
             direction = Direction(summary.effect, summary.counterfactual)
             total = direction.counterfactual_total(summary.observed_total, self.estimate)
             summary = replace(summary, counterfactual_bound=total)
+        elif summary.control_mean is not None:  # An average's lift has its own denominator.
+            summary = replace(summary, baseline_bound=summary.control_mean * summary.n_covered)
         return _read(replace(summary, lower_bound=self.estimate), scale)
 
     def written(self, column: str) -> str:
-        """A number as it is printed. Bounds are rounded down, toward the weaker claim."""
-        if not math.isfinite(value := getattr(self, column)):
-            return "not fitted" if column == "lower_bound" else "-"
-        if column == "relative_bound":
+        """A cell as it is printed. Bounds round down and p-values up, toward the weaker claim."""
+        if isinstance(value := getattr(self, column), str):
+            return value
+        if value is None or not math.isfinite(value):
+            return "not fitted" if column == "lower_bound" else ""
+        if column in ("p_value", "p_holm"):
+            return "<0.001" if value < 0.001 else write_number(f"{value:.12g}", ROUND_CEILING, 2, 0)
+        if column in RATIOS:
             return write_number(Decimal(repr(value)) * 100, ROUND_FLOOR, 3, 0) + "%"
         return write_number(value, ROUND_FLOOR if column in SCALES else ROUND_HALF_EVEN, 3, 0)
 
@@ -92,7 +147,8 @@ class BoundTable:
     """Lower confidence bounds for several outcomes, arms and subgroups, from `bound_table`.
 
     It prints as text and shows in a notebook, with the bounds rounded down and any warnings in
-    numbered notes. `to_frame` keeps full precision, and lists the columns.
+    numbered notes. `to_string` chooses the columns that are printed. `to_frame` has them all, at
+    full precision, and says what each is.
 
     Attributes
     ----------
@@ -143,13 +199,22 @@ class BoundTable:
         Returns
         -------
         DataFrame
-            ``outcome``, ``arm`` and ``group`` name the row, as text. ``n_units`` counts the units
-            of both arms that the claim covers. The ordinary point ``estimate`` and the bounds
-            ``lower_bound``, ``relative_bound`` and ``per_treated`` are in the direction of
-            ``effect``, and NaN where they do not exist. ``alpha`` is the row's own error rate.
-            ``guarantee`` is "exact", "approximate" or "not fitted". ``warnings`` has a line for
-            each warning, or the reason why the row was not fitted. ``notes`` has the bound's own
-            remarks, such as whether the graph helped.
+            A number is NaN or null where the row's bound has no such thing.
+
+            - ``outcome``, ``arm`` and ``group`` name the row, as text.
+            - ``n_units`` counts the units of both arms that the claim covers, and ``n_clusters``
+              the units of randomization that hold their observed outcomes.
+            - ``control_mean`` is the mean outcome of the untreated among them.
+            - ``estimate`` and ``lower_bound`` are totals, in the direction of ``effect``.
+              ``estimate_per_treated`` and ``per_treated`` divide them by the number treated:
+              the estimate by those with an outcome, and the bound by all that the claim covers.
+            - ``lift_bound`` and ``relative_bound`` are the fit's attributes of those names.
+            - ``p_value`` is one-sided, and ``p_holm`` is Holm's adjustment of it. A row with no
+              p-value counts in that as one that is not rejected.
+            - ``alpha`` is the row's own error rate. ``guarantee`` is "exact", "approximate" or
+              "not fitted".
+            - ``warnings`` has a line for each warning, or the reason why the row was not fitted.
+              ``notes`` has the bound's own remarks, such as whether the graph helped.
         """
         if backend is not None:
             check_choice("backend", backend, ("pandas", "polars", "pyarrow"))
@@ -157,13 +222,24 @@ class BoundTable:
         library: Any = backend or self.backend
         return nw.from_dict(columns, backend=library).to_native()
 
-    def to_markdown(self) -> str:
-        """Return what is printed as Markdown, with a pipe table."""
-        return self._sheet().markdown()
+    def to_string(self, columns: Sequence[str] | None = None) -> str:
+        """Return the table as text, as it is printed.
 
-    def to_latex(self) -> str:
-        """Return what is printed as a LaTeX ``table``, which needs no package."""
-        return self._sheet().latex()
+        Parameters
+        ----------
+        columns : list of str, optional
+            The columns of `to_frame` to show after the names of the rows, or ``"claim"`` for the
+            bound in words. By default, as many of the usual ones as fit in 100 characters.
+        """
+        return self._sheet(columns).text()
+
+    def to_markdown(self, columns: Sequence[str] | None = None) -> str:
+        """Return Markdown, with a pipe table. ``columns`` is as for `to_string`."""
+        return self._sheet(columns).markdown()
+
+    def to_latex(self, columns: Sequence[str] | None = None) -> str:
+        """Return a LaTeX ``table``, which needs no package. ``columns`` is as for `to_string`."""
+        return self._sheet(columns).latex()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -174,24 +250,42 @@ class BoundTable:
     def _repr_html_(self) -> str:
         return self._sheet().html()
 
-    def _sheet(self) -> Sheet:
-        names = {"outcome": "outcome", "arm": self.control and "arm", "group": self.by}
+    def _sheet(self, columns: Sequence[str] | None = None) -> Sheet:
+        columns = self._default_columns() if columns is None else columns
+        columns = [columns] if isinstance(columns, str) else list(columns)
+        for name in columns:
+            check_choice("columns", name, (*_COLUMNS, "claim"))
+        group = "group" if any(row.label for row in self.rows) else self.by
+        names = {"outcome": "outcome", "arm": self.control and "arm", "group": group}
         names["effect"] = "effect" if any(row.effect != "increase" for row in self.rows) else None
-        numbers = {"n_units": "units", "estimate": "estimate", "lower_bound": "lower bound"}
-        numbers |= {"relative_bound": "relative", "per_treated": "per treated"}
-        left = [
-            [title, *(getattr(row, name) for row in self.rows)]
-            for name, title in names.items()
-            if title
-        ]
-        right = [
-            [title, *(row.written(name) for row in self.rows)]
-            for name, title in numbers.items()
-            if any(math.isfinite(getattr(row, name)) for row in self.rows)
+        rows = [replace(row, group=row.label or row.group) for row in self.rows]
+        left = {name: title for name, title in names.items() if title or name in columns}
+        # Warnings and notes are too long for a cell, and are always under the table.
+        right = [name for name in columns if name not in (*names, "warnings", "notes")]
+        cells = [
+            [left.get(name) or _HEADINGS.get(name, name.removeprefix("n_").replace("_", " "))]
+            + [row.written(name) for row in rows]
+            for name in (*left, *right)
         ]
         marks, notes = self._notes()
-        right += [["notes", *marks]] * bool(notes)
-        return Sheet(self._caption(), list(zip(*left, *right, strict=True)), len(left), notes)
+        cells += [["notes", *marks]] * bool(notes)
+        lost = any(row.summary and row.summary.n_missing for row in rows)
+        known = ", among those with an outcome" * lost
+        notes += [_LEGENDS[name].format(known=known) for name in right if name in _LEGENDS]
+        return Sheet(self._caption(), list(zip(*cells, strict=True)), len(left), notes)
+
+    def _default_columns(self) -> list[str]:
+        needed = {
+            "n_clusters": any(row.summary and row.summary.clustered for row in self.rows),
+            "claim": any(row.lower_bound < 0 for row in self.rows),
+            "p_holm": len(self) > 1,
+        }
+        filled = [name for name in _DEFAULT if any(row.written(name) for row in self.rows)]
+        columns = [name for name in filled if needed.get(name, True)]
+        for spare in _SPARE:
+            if self._sheet(columns).width > _MAX_WIDTH:
+                columns = [name for name in columns if name != spare]
+        return columns
 
     def _notes(self) -> tuple[list[str], list[str]]:
         """Each row's marks, and their notes. Messages that differ only in figures share one."""
@@ -209,27 +303,40 @@ class BoundTable:
         ]
 
     def _caption(self) -> str:
-        fitted = [(row, row.summary) for row in self.rows if row.summary is not None]
-        questions: dict[str, dict[str, None]] = {}
-        for row, summary in fitted:
-            question = _question(summary) + " in the given subgroup" * row.in_subgroup
-            questions.setdefault(question, {})[row.outcome] = None
-        subjects = " and on ".join(
-            question + f" ({', '.join(outcomes)})" * (len(questions) > 1)
-            for question, outcomes in questions.items()
-        )
+        questions, assumptions = {}, {}
+        several_arms = len({row.arm for row in self.rows}) > 1
+        for row in self.rows:
+            if row.summary is not None:
+                subgroup = " in the given subgroup" * row.in_subgroup
+                questions[row.outcome] = _question(row.summary) + subgroup
+                # With several arms, a row's first sentence only names its two.
+                assumptions[row.outcome] = " ".join(row.summary.monotonicity[several_arms:])
+        subjects = " and on ".join(_by_outcome(questions, "{text} ({outcomes})"))
         caption = f"Lower bounds on {subjects}, with {self.confidence}."
         if self.control is not None:
-            caption += (
-                f" Each row covers the units of its arm and of '{self.control}', with any other "
-                "arms as they were assigned."
-            )
-        if any(math.isfinite(row.relative_bound) for row in self.rows):
-            known = " with an outcome" * any(summary.n_missing for _, summary in fitted)
-            caption += (
-                f" A relative bound is over the counterfactual total of the row's units{known}."
-            )
-        return caption
+            others = ", with the other arms as they were assigned" * several_arms
+            caption += f" Each row covers the units of its arm and of '{self.control}'{others}."
+        assumed = " ".join(_by_outcome(assumptions, "For {outcomes}: {text}"))
+        return f"{caption} Assumed: {assumed}"
+
+
+def with_holm(rows: Sequence[TableRow]) -> tuple[TableRow, ...]:
+    """The rows with Holm's adjusted p-values. A row that has none still counts as a test."""
+    p_values = np.array([row.p_value for row in rows])
+    order = np.argsort(p_values)  # NaN comes last, and stays NaN.
+    stepped = np.maximum.accumulate(p_values[order] * np.arange(len(rows), 0, -1))
+    adjusted = np.minimum(stepped, 1)[np.argsort(order)].tolist()
+    return tuple(replace(row, p_holm=p) for row, p in zip(rows, adjusted, strict=True))
+
+
+def _by_outcome(texts: dict[str, str], form: str) -> list[str]:
+    """Each outcome's text once, with the outcomes that it is for unless it is for all."""
+    if len(distinct := list(dict.fromkeys(texts.values()))) == 1:
+        return distinct
+    return [
+        form.format(text=text, outcomes=", ".join(name for name in texts if texts[name] == text))
+        for text in distinct
+    ]
 
 
 def without_figures(message: str) -> str:
@@ -237,14 +344,9 @@ def without_figures(message: str) -> str:
     return re.sub(r"-?\d[\d,.]*(e[+-]?\d+)?", "#", message)
 
 
-def _read(summary: Summary | None, name: str) -> float:
-    value = None if summary is None else getattr(summary, name)
-    return math.nan if value is None else float(value)
-
-
 def _question(summary: Summary) -> str:
     """What is bounded, and among whom."""
-    net = "net " * bool(summary.parameters.get("max_harmed"))
+    net = "net " * summary.is_net
     nobody = summary.counterfactual == "control"
     if summary.estimand == "average":
         question = f"the {net}average effect per unit"
@@ -252,5 +354,6 @@ def _question(summary: Summary) -> str:
         question = f"the {net}attributable effect" if nobody else f"the {net}effect of treating all"
     if summary.estimand == "indirect":
         question += f" among the {'untreated' if nobody else 'treated'}"
-    known = summary.parameters.get("missing") == "unaffected"
-    return question + " among the units with an outcome" * known
+    if summary.clipped_at is not None:
+        question += f" on outcomes clipped at {summary.clipped_at:g}"
+    return question + _COVERED.get(summary.parameters.get("missing", "raise"), "")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from monotone_sk import AverageEffectBound, HypergeometricBound, bound_table
+from monotone_sk import AutoBound, AverageEffectBound, HypergeometricBound, bound_table
 from monotone_sk.plotting import ForestDisplay
 
 from .test_displays import _close_figures, drawn_text, pd, plt, ticks  # noqa: F401
@@ -50,6 +50,32 @@ def test_relative_effects_share_the_given_axes():
     assert_array_equal(display.bound_points_[0].get_xdata(), found.to_frame().relative_bound)
     lift = data.voted.mean() / data.voted[~data.x].mean() - 1
     assert_allclose(display.estimate_points_[0].get_xdata(), lift)
+
+
+def test_lifts_share_an_axis_of_percentages():
+    data = DATA.assign(x=DATA.arm != "none", again=DATA.voted)
+    found = bound_table(HypergeometricBound(), data, treatment="x", outcomes=["voted", "again"])
+    display = ForestDisplay.from_table(found, column="lift_bound")
+    assert_array_equal(display.bound_points_[0].get_xdata(), found.to_frame().lift_bound)
+    lift = data.voted[data.x].mean() / data.voted[~data.x].mean() - 1
+    assert_allclose(display.estimate_points_[0].get_xdata(), lift)
+    assert "%" in ticks(display.axes_[0].get_xticklabels())[0]
+
+
+def test_negative_bounds_are_drawn_with_zero_in_view():
+    found = table(AutoBound(assumption="untreated", effect="decrease"), outcomes="voted")
+    display = ForestDisplay.from_table(found)
+    (ax,), bounds = display.axes_, found.to_frame().lower_bound
+    assert ax.get_xlim()[0] < bounds.min() <= bounds.max() < 0 < ax.get_xlim()[1]
+    assert_array_equal(display.bound_points_[0].get_xdata(), bounds)
+    assert ticks(ax.texts)[0] == f"≥ −{-bounds[0]:.0f}"
+
+
+def test_crossed_groups_have_their_names():
+    data = DATA.assign(late=DATA.index % 2)
+    given = {"treatment": "arm", "control": "none", "outcomes": "voted", "by": ["old", "late"]}
+    (ax,) = ForestDisplay.from_table(bound_table(HypergeometricBound(), data, **given)).axes_
+    assert ticks(ax.get_yticklabels())[1:3] == ["old=False, late=0", "old=False, late=1"]
 
 
 def test_refusals():
