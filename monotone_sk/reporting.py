@@ -153,7 +153,8 @@ def bound_table(
             f"group(s) make {n_rows:,} rows, but a table may have {MAX_ROWS:,}. Cut a measurement "
             "into a few groups, and check that treatment names the arms."
         )
-    alpha = alpha_of(estimator) / (n_rows if simultaneous else 1)
+    n_claims = n_rows if simultaneous else 1
+    alpha = alpha_of(estimator) / n_claims
 
     fit_params |= {} if ids is None else {"ids": ids}
     tasks: list[tuple[_Analysis, int, int | None]] = []
@@ -166,7 +167,9 @@ def bound_table(
         if shared.network is not None:
             arguments["graph"] = shared.network
             noted += tuple(position_warnings(shared.network, X, Y, shared.ids))
-        analysis = _Analysis(bound, str(outcome), X, Y, arguments, arms, baseline, groups, noted)
+        analysis = _Analysis(
+            bound, str(outcome), X, Y, arguments, arms, baseline, groups, noted, n_claims
+        )
         tasks += product([analysis], arm_codes, [None, *range(len(groups.names))])
     rows = list(run_in_order(_Analysis.row, tasks, n_jobs, progress, "bound_table"))
     _refuse_failed_outcomes(rows[:: 1 + len(groups.names)])
@@ -193,6 +196,7 @@ class _Analysis:
     baseline: int | None
     groups: Levels
     warnings: tuple[BoundWarning, ...]
+    n_claims: int
 
     def row(self, arm: int, group: int | None) -> TableRow:
         """Fit one arm against the control, in one group or in all."""
@@ -224,7 +228,7 @@ class _Analysis:
         )
         try:
             experiment = read_for(self.estimator, X, Y, **arguments)
-            fitted = fit_copy(self.estimator, experiment)
+            fitted = fit_copy(self.estimator, replace(experiment, n_claims=self.n_claims))
         except ValueError as error:
             return replace(row, messages=(f"{_NOT_FITTED}{error}",))
         summary = fitted.summary()
