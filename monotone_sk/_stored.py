@@ -22,6 +22,7 @@ _MOVED_MODULES = {
 _MOVED_NAMES = {
     ("design.roster", "Plan"): ("design.roster", "Roster"),
     ("design.mechanism", "Scheme"): ("design.mechanism", "AssignmentMechanism"),
+    ("network.forms.reading", "TieColumn"): ("network.forms.reading", "EdgeColumn"),
     ("solvers.ttest", "ReferenceSample"): ("solvers.ttest.limit", "ReferenceSample"),
 }
 

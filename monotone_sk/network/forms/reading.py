@@ -47,10 +47,6 @@ class EdgeColumn:
         return EdgeColumn(self.name, np.append(self.values, np.nan)[order])
 
 
-TieColumn = EdgeColumn
-"""Its name in older pickles."""
-
-
 @dataclass(frozen=True)
 class Reading:
     """The parts of a `Network`."""
