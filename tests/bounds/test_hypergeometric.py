@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from scipy.stats import hypergeom
 
-from monotone_sk import AutoBound, (
+from monotone_sk import (
+    AutoBound,
     HypergeometricBound,
-    MartingaleBound,
-    PermutationBound,
 )
 from tests import datasets, oracles
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import stdtr, stdtrit
 
+from ...parameters import SMALLEST_ALPHA
 from .penalties import harm, unseen
 from .problem import LikelihoodProblem, UnsupportedError
 from .profile import Profile
@@ -56,30 +57,38 @@ class LikelihoodRatio:
         return (self._observed - min(limit, self._most)) * self.clusters.scale - self._loss
 
     def p_value(self, threshold: float) -> float:
-        """The least alpha at which `lower_bound` passes ``threshold``; 1 if none below ½ does."""
+        """The least allowed alpha at which `lower_bound` passes ``threshold``, or else 1."""
         claimed = self._observed - (self._loss + threshold) / self.clusters.scale
-        excess = claimed - self.profile.origin.slope
+        excess, freedom = claimed - self.profile.origin.slope, self.clusters.freedom
         if excess <= 1e-12:
             return 1.0
-        # The bound passes if and only if the critical value is under this signed root.
-        start = self._start(excess / (self._error or 1))
-        root = math.sqrt(2 * max(-_least(lambda t: self._cost(t) - t * claimed, start), 0))
-        freedom = self.clusters.freedom
-        least = -stdtrit(freedom, _LARGEST_ALPHA)
 
+        def deficit(t: float) -> float:
+            return self._cost(t) - t * claimed
+
+        # One t settles a clear case, for which the best t would be far out and slow to find.
+        most = self._adjusted(-stdtrit(freedom, SMALLEST_ALPHA), None)
+        wald = excess / (self._error or 1)
+        if wald > most and deficit(self._start(most)) < -(most**2) / 2:
+            return SMALLEST_ALPHA
+        # The bound passes if and only if the adjusted critical value is under this signed root.
+        root = math.sqrt(2 * max(-_least(deficit, self._start(wald)), 0))
+        least = -stdtrit(freedom, _LARGEST_ALPHA)
+        if root <= least:
+            return 1.0
+
+        @cache
         def surplus(q: float) -> float:
             return self._adjusted(q, self._best_plain_tilt(q)) - root
 
-        if root <= least:
-            return 1.0
         q = root
         # The adjustment only raises q, so the answer is at or below the root, and seldom far.
-        if (gap := surplus(root)) > 0:
-            low = max(root - 2 * gap, least)
+        if surplus(root) > 0:
+            low = max(root - 2 * surplus(root), least)
             if surplus(low) > 0 and surplus(low := least) > 0:
                 return 1.0
             q = brentq(surplus, low, root, xtol=1e-6)
-        return max(float(stdtr(freedom, -q)), np.finfo(float).tiny)
+        return max(float(stdtr(freedom, -q)), SMALLEST_ALPHA)
 
     def _start(self, q: float) -> float:
         """The best t to second order, but not so large that one outcome's tilt is far past 1."""
@@ -121,6 +130,6 @@ def _least(function: Callable[[float], float], t: float) -> float:
             break
     ceiling = abs(function(t)) + abs(function(t / 2)) + 1e3  # Brent's parabolas need finite values.
     found = minimize_scalar(
-        lambda power: min(function(t * 2**power), ceiling), bounds=(-1, 1), options={"xatol": 1e-5}
+        lambda power: min(function(t * 2**power), ceiling), bounds=(-1, 1), options={"xatol": 1e-4}
     )
     return min(function(t * 2**found.x), function(t))

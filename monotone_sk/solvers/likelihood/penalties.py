@@ -22,7 +22,9 @@ def unseen(treated: Arm, tilt: Tilt, origin: Tilt) -> float:
     chance, gains = treated.chance[gains > 0], gains[gains > 0]
     log_chance = np.log(chance)
     order = np.argsort(gains / log_chance)
-    terms = np.r_[0, np.cumsum((log_chance + gains)[order])] + np.r_[np.log1p(-chance[order]), 0]
+    terms = np.append(0, np.cumsum((log_chance + gains)[order])) + np.append(
+        np.log1p(-chance[order]), 0
+    )
     top = terms.max()
     return float(top + np.log(np.exp(terms[terms > top - 50] - top).sum()))
 

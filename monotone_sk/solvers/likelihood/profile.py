@@ -41,7 +41,7 @@ class Profile:
     def __init__(self, clusters: Clusters) -> None:
         self.controls, treated = clusters.controls, clusters.treated
         self.inflation, self.n_groups = clusters.inflation, clusters.n_groups
-        self._log_odds = np.log(self.controls.chance) - np.log1p(-self.controls.chance)
+        self._odds = self.controls.chance / (1 - self.controls.chance)
         self._poles = -np.log(self.controls.chance) / self.inflation
         # Y is a last column beside z, so that one product gives the derivatives in t as well.
         self._table = np.column_stack([self.controls.columns, self.controls.outcomes])
@@ -61,13 +61,13 @@ class Profile:
 
     def exponents(self, t: float, gamma: FloatArray, beta: FloatArray) -> FloatArray:
         """u, for each control."""
-        return self._table @ np.r_[-beta, t] - self.controls.sizes * gamma[self.controls.group]
+        return self._table @ np.append(-beta, t) - self.controls.sizes * gamma[self.controls.group]
 
     def cumulants(self, u: FloatArray) -> FloatArray:
         """κ(au)/a, which is infinite from the pole on."""
         # 1 − peˣ = (1 − p)(1 − odds·(eˣ − 1)), which keeps its digits for a small x.
         with np.errstate(divide="ignore", over="ignore"):
-            share = np.exp(self._log_odds) * np.expm1(self.inflation * u)
+            share = self._odds * np.expm1(self.inflation * u)
             return -np.log1p(-np.minimum(share, 1)) / self.inflation
 
     def _within_poles(
@@ -78,7 +78,7 @@ class Profile:
         Returns γ, u and the function's value.
         """
         controls, gamma = self.controls, gamma.copy()
-        plain = self._table @ np.r_[-beta, t]
+        plain = self._table @ np.append(-beta, t)
         np.maximum.at(gamma, controls.group, (plain - ceiling) / controls.sizes)
         u = plain - controls.sizes * gamma[controls.group]
         linear = self._treated_sizes @ gamma + self._treated_columns @ beta
