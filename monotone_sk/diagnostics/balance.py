@@ -73,7 +73,8 @@ def _is_rare(
     # That tail bound is quick, but alone it would miss much that a test by cluster finds.
     if (n_draws := min(int(50 / level), _MOST_CELLS // len(column))) >= 10 / level:
         draws = design.draws(np.random.default_rng(SEED), n_draws)
-        return 1 + sum(np.sum(batch @ column >= total) for batch in draws) <= level * (1 + n_draws)
+        n_beyond = sum(int(np.sum(batch @ column >= total)) for batch in draws)
+        return 1 + n_beyond <= level * (1 + n_draws)
     # Cornish and Fisher's quantile, at the greatest skewness that steps of this size can give.
     z = -ndtri(level)
     return bool(excess > z * np.sqrt(variance) + step * (z**2 - 1) / 6)

@@ -55,7 +55,7 @@ def _leans_against(design: Assignment, scores: Array, sign: int) -> bool:
         design.stratum_totals, (scores, scores * design.assigned, scores * scores)
     )
     variance = (squares - total / design.sizes * total) @ (design.share * (1 - design.share))
-    limit = 0.8 * ndtri(FALSE_ALARM / 2) * np.sqrt(max(variance, 0))
+    limit = 0.8 * ndtri(FALSE_ALARM / 2) * np.sqrt(np.maximum(variance, 0))
     return bool(sign * (treated.sum() - total @ design.share) < limit)
 
 

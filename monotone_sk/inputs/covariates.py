@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._typing import FloatArray, IntArray
 from ..design import Assignment
@@ -90,12 +89,6 @@ def _split(covariates: Any, n_units: int) -> tuple[list[Any], list[Any]]:
         covariates = covariates.to_frame(index=False, allow_duplicates=True)
     if is_frame(covariates):
         return column_names(covariates), columns_of(covariates)
-    if isinstance(covariates, dict) or sparse.issparse(covariates):
-        way = "pandas.DataFrame(covariates)" if isinstance(covariates, dict) else "its .toarray()"
-        raise ValueError(
-            f"covariates is a {type(covariates).__name__}, but must be a frame or a dense array "
-            f"with one row per unit. Pass {way}."
-        )
     if (series := as_series(covariates)) is not None:
         return [series.name or 0], [covariates]
     if fields := getattr(getattr(covariates, "dtype", None), "names", None):
@@ -104,10 +97,10 @@ def _split(covariates: Any, n_units: int) -> tuple[list[Any], list[Any]]:
     if isinstance(covariates, list | tuple) and table.dtype.kind in "US":
         table = np.array(covariates, dtype=object)  # One word would turn every number into text.
     if table.ndim not in (1, 2) or len(table) != n_units:
-        got = f"has shape {table.shape}" if table.ndim else f"is {covariates!r}"
+        got = f"has shape {table.shape}" if table.ndim else f"is a {type(covariates).__name__}"
         raise ValueError(
-            f"covariates {got}, but must have one row for each of the {n_units:,} units in X, and "
-            "one column for each covariate. Take X and the columns themselves from the same table."
+            f"covariates {got}, but must be a DataFrame or a dense array, with one row for each of "
+            f"the {n_units:,} units in X. Take X and the columns themselves from the same table."
         )
     table = table.reshape(n_units, table.size // n_units)
     return list(range(table.shape[1])), list(table.T)
@@ -126,19 +119,13 @@ def _check_size(columns: list[Column], design: Assignment, max_memory_gb: float)
     """Refuse before the categories are expanded."""
     larger_arm = max(design.n_assigned.sum(), (design.sizes - design.n_assigned).sum())
     most, width = min(larger_arm, MAX_COLUMNS), sum(column.width for column in columns)
-    if column := next((column for column in columns if column.n_levels > most), None):
-        raise ValueError(
-            f"There are too many covariates: column {show(column.name)} has {column.n_levels:,} "
-            f"categories, each of which makes a column, and at most {most:,} "
-            "could be fitted. Leave it out if it is an id, and convert it if it holds numbers or "
-            "dates as text. If it names the groups of the design, pass it as strata= or clusters= "
-            "alone."
-        )
     advice = "Keep the few that predict the outcome best, such as its value before treatment"
-    if width > MAX_COLUMNS:
+    wide = [f"{show(c.name)} has {c.n_levels:,} categories" for c in columns if c.n_levels > most]
+    if wide or width > MAX_COLUMNS:
         raise TooLargeError(
-            "There are too many covariates: with one for each category they make over "
-            f"{MAX_COLUMNS:,} columns. {advice}."
+            f"There are too many covariates: {wide[0] if wide else 'each category is a column'}, "
+            f"and over {most if wide else MAX_COLUMNS:,} columns cannot be fitted. {advice}. Leave "
+            "out ids, strata and clusters, and convert any numbers or dates held as text."
         )
     n_bytes = _BYTES_PER_CELL * width * max(design.n_clusters, width)
     what = f"Adjusting for {width:,} columns of covariates, with one for each category,"

@@ -99,8 +99,8 @@ def _refuse_as_binary(Y: Any, values: Array, missing: BoolArray | None) -> NoRet
         f"Y must be 0/1 for this bound, but its values are {show_some(levels, 8)}; it is neither "
         f"{locate(Y, other)}. If they are codes, pass pandas.Series(Y).map({{<the one that means "
         "yes>: 1, <the one that means no>: 0}), which leaves any other code missing. If they are "
-        "counts or amounts, from 0 up, use AutoBound. With a graph or exact=True, it needs clip= "
-        "or fit(..., max_outcome=), as MartingaleBound does."
+        "counts or amounts, from 0 up, use AutoBound. With a graph or exact=True, it needs a cap: "
+        "clip=, or fit(..., max_outcome=)."
     )
 
 

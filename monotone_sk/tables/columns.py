@@ -84,25 +84,20 @@ def read_array(name: str, cells: Any) -> Array:
         raise ValueError(f"{name} has rows of different lengths. Give a full table.") from None
 
 
-def refuse_missing(
-    name: str, column: Any, missing: BoolArray, kinds: str = "NaN, None or blank"
-) -> None:
+def refuse_missing(name: str, column: Any, missing: BoolArray, advice: str = "") -> None:
     """Raise if any entry is missing, saying how many and where."""
-    if not missing.any():
+    if not (count := int(np.count_nonzero(missing))):
         return
-    count = int(np.count_nonzero(missing))
-    advice = "Fill them in"
     if name == "Y":
         advice = (
             'Give the bound missing="worst", which allows any outcome where one is missing, or '
-            'missing="unaffected", which assumes that treatment did not change who is missing. '
-            "Otherwise find the true values"
+            'missing="unaffected", which assumes that treatment did not change who is missing.'
         )
     raise ValueError(
-        f"{name} has {count:,} missing value{'s' * (count != 1)} ({kinds}), "
-        f"{locate(column, missing)}. Every unit needs a value, and none is dropped for you: "
-        f"leaving units out can bias the bound if treatment affects who is missing. {advice}, "
-        "or, if they are a file's empty rows, remove those with table.dropna(how='all')."
+        f"{name} has {count:,} missing value{'s' * (count != 1)} (NaN, None, blank or the like), "
+        f"{locate(column, missing)}. No unit is dropped for you, since that can bias the bound. "
+        f"{advice or 'Fill them in.'} If they are a file's empty rows, remove those with "
+        "table.dropna(how='all')."
     )
 
 

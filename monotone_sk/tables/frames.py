@@ -79,37 +79,15 @@ def named_column(frame: Any, label: Any, argument: str, name: str) -> Any:
     names = column_names(frame)
     if names.count(label) == 1:
         return label
-    found = find_column(frame, (plain_name(label),), name)
-    if found is None and is_pandas(frame) and label in frame.index.names:
-        raise ValueError(
-            f"{argument}={label!r} is in the index of {name}, and is not a column. Copy it into "
-            f"one, with {name}[{label!r}] = {name}.index.get_level_values({label!r})."
-        )
-    if found is None:
-        raise ValueError(
-            f"{argument}={label!r} is not a column of {name}. Choose from {names}."
-            + header_advice(frame)
-        )
-    return found
+    if (found := find_column(frame, (plain_name(label),), name)) is not None:
+        return found
+    advice = f"Choose from {names}."
+    if is_pandas(frame) and label in frame.index.names:
+        copy = f"{name}[{label!r}] = {name}.index.get_level_values({label!r})"
+        advice = f"It is in the index of {name}. Copy it into a column, with {copy}."
+    raise ValueError(f"{argument}={label!r} is not a column of {name}. {advice}")
 
 
 def plain_name(label: Any) -> str:
     """A column's name without its case, its outer spaces and a byte-order mark."""
     return str(label).lstrip("\ufeff").strip().lower()
-
-
-def header_advice(frame: Any) -> str:
-    """What the column names suggest went wrong when the file was read."""
-    labels = [str(label) for label in column_names(frame)]
-    for separator in ";\t|, ":
-        if len(labels) == 1 and separator in labels[0].strip():
-            return (
-                f" It has a single column: if the file's columns are separated by {separator!r}, "
-                f"read it with sep={separator!r}; if a title precedes the header, with skiprows=."
-            )
-    if any(label.startswith("Unnamed: ") for label in labels):
-        return (
-            " Some columns have no name: if the file starts with a title or an empty row, read it "
-            "with skiprows=; if its first column holds the ids, with index_col=0."
-        )
-    return ""

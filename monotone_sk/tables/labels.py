@@ -75,9 +75,9 @@ def _floats_in(ids: Array) -> Iterator[Array]:
     if ids.dtype.kind == "f" and ids.size:
         yield ids
     for kind in sorted(set(map(type, ids)), key=str) if ids.dtype == object else ():
-        items = (item for item in ids if type(item) is kind)
+        items: list[Any] = [item for item in ids if type(item) is kind]
         if issubclass(kind, float | np.floating):
-            yield np.array(list(items))
+            yield np.array(items)
         elif issubclass(kind, tuple):
             yield from _floats_in(objects(chain.from_iterable(items)))
 
@@ -150,7 +150,7 @@ def _factorize_one(
     values, warnings = read_labels(name, column, n_units)
     found = number(values, name)
     if (missing := incomplete(found.names, BLANK if covariate else NO_LABEL)).any():
-        refuse_missing(name, table, missing[found.codes], "NaN, None, blank, '.' or the like")
+        refuse_missing(name, table, missing[found.codes])
     if not covariate:
         warnings += missing_label_warnings(name, found.names)
     check_spelling(found.names, name)

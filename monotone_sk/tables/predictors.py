@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import Array, FloatArray
 from .cells import as_series
-from .columns import locate, read_column
+from .columns import locate, read_column, refuse_missing
 from .labels import factorize
 from .missing import find_missing
 from .numbers import read_numbers
@@ -39,14 +39,11 @@ def read_predictor(argument: str, name: Any, cells: Any, table: Any, n_units: in
     """Text and categorical columns are categories. All others must be numbers, or dates."""
     label = f"column {show(name)} of {argument}"
     values = read_column(label, cells, n_units)
-    if (missing := find_missing(values)).any():
-        count = int(np.count_nonzero(missing))
-        raise ValueError(
-            f"The {label} has {count:,} missing value{'s' * (count != 1)} (NaN, None or blank), "
-            f"{locate(table, missing)}. No unit is dropped for you. Fill them with a constant "
-            "and add a column that marks them, or give them a category of their own. That is "
-            "valid if treatment did not affect which are missing."
-        )
+    advice = (
+        "Fill them with a constant and add a column that marks them, or give them a category of "
+        "their own. That is valid if treatment did not affect which are missing."
+    )
+    refuse_missing(label, table, find_missing(values), advice)
     kinds = set(map(type, values)) if values.dtype == object else {values.dtype.type}
     if _is_categorical(cells) or all(issubclass(kind, str | bytes) for kind in kinds):
         levels = factorize(label, values, covariate=True)

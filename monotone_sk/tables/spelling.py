@@ -13,8 +13,8 @@ from .._typing import Array
 from ..exceptions import BoundWarning, ValidityWarning
 from .wording import show
 
-_PLAIN_TEXT = re.compile(r"[!-+\-/-~]*")
-"""Visible ASCII, without the comma and the point that a number may have gained."""
+_SUSPECT_TEXT = re.compile(r"[^!-~]|[.,]0+\|")
+"""In labels that each end in "|": anything but visible ASCII, or decimals that a number gained."""
 _INVISIBLE = re.compile(r"[\x00\u200b\ufeff]")
 _WHOLE_WITH_DECIMAL = re.compile(r"[+-]?\d+[.,]0")
 _MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)[ T]00(:00)*(\.0+)?")
@@ -24,7 +24,7 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}([, ']\d{3})+")
 def check_spelling(distinct: Array, name: str) -> None:
     """Refuse labels that differ only invisibly, or as "7" does from 7."""
     labels = distinct.tolist() if distinct.dtype.kind in "OU" else []
-    if set(map(type, labels)) <= {str} and _PLAIN_TEXT.fullmatch("".join(labels)):
+    if set(map(type, labels)) <= {str} and not _SUSPECT_TEXT.search("|".join([*labels, ""])):
         return
     if pair := _twins(labels, _spellings(labels)):
         raise ValueError(

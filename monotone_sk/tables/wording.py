@@ -6,11 +6,6 @@ from typing import Any
 
 import numpy as np
 
-FOLD_ADVICE = (
-    "If a scikit-learn search split the data, pass cv=WholeExperiment(), since an experiment "
-    "cannot be cut into folds, and give the graph as a Network, which searches pass on whole."
-)
-
 
 def show(value: Any) -> str:
     """Write a value as the user would type it."""

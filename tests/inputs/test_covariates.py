@@ -90,7 +90,7 @@ def test_columns_that_add_nothing_change_nothing():
         (FRAME.iloc[::-1], "indexed differently"),
         (FRAME.iloc[1:], "240 rows"),
         (np.c_[AGE, NOISE].T, r"shape \(2, 240\)"),
-        ("age", "is 'age'"),
+        ("age", "is a str"),
         ({"age": AGE}, "DataFrame"),
         (np.array(["n/a", *AGE[1:]], dtype=object), "not a number"),
         (FRAME.assign(id=[f"p{i}" for i in range(N)]), "too many.*'id'"),
@@ -187,7 +187,7 @@ def test_balance_is_read_as_covariates_are():
 
 
 def test_too_many_dates_as_text_are_called_dates():
-    with pytest.raises(ValueError, match=r"240 categories.*dates as text"):
+    with pytest.raises(ValueError, match=r"240 categories.*dates held as text"):
         fit(pd.date_range("2020", periods=N).astype(str))
 
 

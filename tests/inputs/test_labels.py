@@ -77,6 +77,7 @@ def test_integers_agree_with_unique(spacing, start):
         (np.array(["a", "\xa0a", "b"]), "look like one label"),
         (["Old Town", "Old\xa0Town", "b"], "look like one label"),
         (["S\xfcd", "Su\u0308d", "b"], "look like one label"),
+        (["a.b@c.org", "7", "7.0"], "both '7' and '7.0'"),
         ([7, "7", 8], "both 7 and '7'"),
         ([7.0, " 7", 8], "both 7.0 and ' 7'"),
         ([("a", 7), ("a", "7"), ("b", 7)], "look like one label"),
