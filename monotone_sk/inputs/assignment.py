@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._typing import BoolArray
+from .._typing import Array, BoolArray
 from ..design import Assignment, roster_of
 from ..design.building import build_mechanism
 from ..design.partitions import and_others, read_labels_of, value_of_each, with_warnings
-from ..tables.columns import locate
+from ..exceptions import ValidityWarning
+from ..tables.columns import index_of, locate
 from ..tables.numbering import Labels
 from ..tables.wording import show, show_some
+from .ids import one_sided_warnings
 
 AS_CHANCES = (
     "If they are each unit's chance of treatment, pass them as probabilities=, from 0 to 1, to "
@@ -67,6 +69,16 @@ def read_design(
             f"groups were randomized, pass the labels as clusters= instead. {AS_CHANCES}."
         )
     return assignment
+
+
+def design_warnings(design: Any, X: Any, Y: Any, ids: Array | None) -> list[ValidityWarning]:
+    """A warning if the rows went to the design's units by position, where that could be wrong."""
+    if design is None or not (roster := roster_of(design)).tells_units_apart:
+        return []
+    if roster.units is not None and (index_of(X) is not None or index_of(Y) is not None):
+        return []  # The index has been matched to the labels, or refused.
+    remedy = "Make it with the units' labels, as in Design(table['id'], ...)"
+    return one_sided_warnings("design", roster.units, X, Y, ids, remedy)
 
 
 def _assigned(treated: BoolArray, groups: Labels | None) -> BoolArray:

@@ -17,7 +17,7 @@ OTHER_TESTS = {"auto, harm"}
 """With max_harmed, AutoBound chooses other tests. What it stored, and its old tests, still hold."""
 CORRECTED = {"permutation, decoy"}
 """The search finds a less favourable θ, so the bound may fall. The p-value needs no search."""
-GAIN_A_P_VALUE = ("AutoBound", "BoundSearch")
+GAIN_A_P_VALUE = ("AutoBound", "BoundSearch(AutoBound)")
 """Where their summaries had None, they may now have a number."""
 
 _MANUAL_NEEDS = {
