@@ -155,7 +155,16 @@ def test_bounds_keep_their_level_over_every_assignment(bound, options):
 
 @pytest.mark.parametrize(
     "name",
-    ["Auto", "Permutation", "Hypergeometric", "Martingale", "TTest", "Spillover", "Exposure"],
+    [
+        "Auto",
+        "Likelihood",
+        "Permutation",
+        "Hypergeometric",
+        "Martingale",
+        "TTest",
+        "Spillover",
+        "Exposure",
+    ],
 )
 def test_each_bound_gives_the_number_of_the_strata_as_they_fell(name):
     people = pd.DataFrame({"block": np.arange(140) // 7}, index=pd.RangeIndex(1, 141, name="id"))
@@ -214,3 +223,16 @@ def test_simulators_deal_the_leftovers_anew():
     assert {trial(random_state=seed).X[:3].sum() for seed in range(20)} == {1, 2}
     result = assess(ms.HypergeometricBound(), trial, n_repeats=5, random_state=0)
     assert (result.coverage, result.positive_rate, result.warning_rate) == (1, 1, 0)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.4])
+def test_the_likelihood_bound_keeps_its_level_under_balance(share):
+    """The outcomes follow the strata's labels, which the leftovers must not turn into an effect."""
+    rng, stratum = np.random.default_rng(0), np.arange(140) // 7
+    before = rng.normal(size=140) + stratum
+    design = at_random(140, n_treated=share, strata=stratum, balance=before, acceptance=0.5)
+    outcomes = {"theta": 20 + before + rng.normal(size=140), "lift": 0.1, "backfire": 0.2}
+    trial = partial(make_network_experiment, None, design=design, direct=1, spillover=0, **outcomes)
+    result = assess(ms.LikelihoodBound(alpha=0.2), trial, n_repeats=40, random_state=0)
+    assert result.coverage >= 0.8 - 2 * math.sqrt(0.2 * 0.8 / 40)
+    assert result.share_recovered > 0.7

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from monotone_sk import HypergeometricBound, Network
+from monotone_sk import AutoBound, HypergeometricBound, LikelihoodBound, Network
 from monotone_sk.simulation import assess, make_network_experiment, make_spatial_experiment
 
 UNIT = np.arange(3600)
@@ -78,3 +78,18 @@ def test_assess_holds_a_bound_against_the_net_effect():
     assert (result.truths < 0).all()
     assert (result.coverage, result.positive_rate) == (0, 1)
     assert "no net gain" in repr(result)
+
+
+@pytest.mark.parametrize("counterfactual", ["control", "treatment"])
+def test_only_the_weaker_assumption_survives_a_treatment_that_backfires(counterfactual):
+    options = {"counterfactual": counterfactual, "alpha": 0.001}
+    bounds = {
+        "unit": AutoBound(d_max=0, **options),
+        "untreated": AutoBound(d_max=0, assumption="untreated", **options),
+        "likelihood": LikelihoodBound(**options),
+    }
+    trial = partial(ring, baseline=0.5, direct=0.1, spillover=0, backfire=0.6)
+    found = assess(bounds, trial, n_repeats=4, random_state=0)
+    assert [result.coverage for result in found.values()] == [0, 1, 1]
+    for result in found["untreated"], found["likelihood"]:
+        assert np.all((result.truths < 0) & (result.bounds > 1.5 * result.truths))
