@@ -321,11 +321,11 @@ def test_no_block_reads_an_array_that_a_spill_left_unaligned(monkeypatch):
     assert set(aligned) == {True}
 
 
-def test_the_ties_are_checked():
+def test_the_edges_are_checked():
     bound = MartingaleBound(n_orders=1)
     same_arm = TIES[X[TIES.source] == X[TIES.target]]
     assert "same arm" in bound.fit(X, Y, lazy(same_arm)).warnings_[0]
-    assert "no tie" in bound.fit(X, Y, lazy(TIES[:0], 1)).warnings_[0]
+    assert "no edge" in bound.fit(X, Y, lazy(TIES[:0], 1)).warnings_[0]
     assert bound.fit(X, 0 * Y, lazy(TIES)).warnings_ == []
     assert bound.lower_bound_ == 0
 
