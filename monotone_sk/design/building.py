@@ -15,7 +15,7 @@ from ..parameters import check_number, read_count
 from ..tables.numbering import Labels
 from ..tables.wording import show, show_some
 from .mechanism import AssignmentMechanism
-from .partitions import chance_of_each, read_partitions, read_probabilities
+from .partitions import read_partitions, read_probabilities
 
 ROUNDING = 1e-9
 """A mean count this close to a whole number is that number, as 0.29 × 100 is 29."""
@@ -36,8 +36,14 @@ def build_mechanism(
     n_units: int, strata: Labels | None, clusters: Labels | None, probabilities: Any = None
 ) -> AssignmentMechanism:
     """Every mechanism starts here. With no ``probabilities``, it treats nobody yet."""
-    chance = None if probabilities is None else read_probabilities(probabilities, strata, n_units)
+    if probabilities is not None and strata is not None:
+        raise ValueError(
+            "probabilities and strata declare two different designs. If a fixed number were "
+            "treated in each stratum, pass strata= alone. If each unit or cluster was assigned "
+            "independently, pass probabilities= alone."
+        )
     blocks, groups = read_partitions(strata, clusters, n_units)
+    chance = None if probabilities is None else read_probabilities(probabilities, groups, n_units)
     n_clusters = n_units if groups is None else len(groups.sizes)
     sizes = np.array([n_clusters]) if blocks is None else blocks.sizes
     return AssignmentMechanism(
@@ -46,7 +52,7 @@ def build_mechanism(
         stratum_labels=None if blocks is None else blocks.names,
         sizes=sizes,
         n_assigned=np.zeros_like(sizes),
-        probabilities=None if chance is None else chance_of_each(groups, chance),
+        probabilities=chance,
     )
 
 

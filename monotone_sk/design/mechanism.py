@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -220,8 +219,8 @@ class AssignmentMechanism:
         if self.leftover is not None and isinstance(rule, Balance):
             # These leave the balance out, but a test is valid with any that the counts decide.
             rule = replace(rule, chance=self.to_clusters(counts / self.sizes))
-        fixed: dict[str, Any] = {"n_assigned": counts, "constraint": rule, "leftover": None}
-        return Assignment(**vars(self) | fixed | {"assigned": assigned})
+        fields = dict(vars(self), n_assigned=counts, constraint=rule, assigned=assigned)
+        return Assignment(**dict(fields, leftover=None))
 
     @property
     def _batch_size(self) -> int:
@@ -283,11 +282,8 @@ class Assignment(AssignmentMechanism):
         if self.cluster is not None:
             kept, codes = np.unique(self.cluster[rows], return_inverse=True)
             kept, cluster = (kept, codes) if len(kept) < len(rows) else (self.cluster[rows], None)
-        design = replace(
-            Assignment.complete(self.assigned[kept]),
-            cluster=cluster,
-            probabilities=None if self.probabilities is None else self.probabilities[kept],
-        )
+        chance = None if self.probabilities is None else self.probabilities[kept]
+        design = replace(self.complete(self.assigned[kept]), cluster=cluster, probabilities=chance)
         if self.stratum is None:
             return design
         used, stratum = np.unique(self.stratum[kept], return_inverse=True)

@@ -70,14 +70,8 @@ def read_partitions(
     return Labels(stratum, blocks.names, np.bincount(stratum), blocks.warnings), groups
 
 
-def read_probabilities(probabilities: Any, strata: Any, n_units: int) -> FloatArray:
-    """Each unit's chance under Bernoulli assignment. It may be the user's own array."""
-    if strata is not None:
-        raise ValueError(
-            "probabilities and strata declare two different designs. If a fixed number were "
-            "treated in each stratum, pass strata= alone. If each unit or cluster was assigned "
-            "independently, pass probabilities= alone."
-        )
+def read_probabilities(probabilities: Any, groups: Labels | None, n_units: int) -> FloatArray:
+    """Each cluster's chance under Bernoulli assignment. It may be the user's own array."""
     if np.isscalar(probabilities) or getattr(probabilities, "ndim", None) == 0:
         probabilities = np.full(n_units, probabilities)
     chance = read_numbers("probabilities", probabilities, n_units).astype(float, copy=False)
@@ -89,19 +83,13 @@ def read_probabilities(probabilities: Any, strata: Any, n_units: int) -> FloatAr
             f"({locate(probabilities, outside)}), but a chance is from 0 to 1, never negative. "
             "Divide percentages by 100, and give the chance itself, not a weight."
         )
-    return chance
-
-
-def chance_of_each(groups: Labels | None, per_unit: FloatArray) -> FloatArray:
-    """The probability that the members of each cluster share."""
-    if groups is None:
-        return per_unit
-    chance, mixed = value_of_each(groups, per_unit)
-    if mixed.size:
-        raise ValueError(
-            f"probabilities varies within cluster {show(groups.names[mixed[0]])}, but a "
-            "cluster is assigned as a whole. Give every member its cluster's chance."
-        )
+    if groups is not None:
+        chance, mixed = value_of_each(groups, chance)
+        if mixed.size:
+            raise ValueError(
+                f"probabilities varies within cluster {show(groups.names[mixed[0]])}, but a "
+                "cluster is assigned as a whole. Give every member its cluster's chance."
+            )
     return chance
 
 

@@ -172,14 +172,14 @@ def read_model(
     if units.theta is None:
         model = OutcomeModel("binary" if outcome is None else outcome, **settings)
         return model, by_default if units.baseline is None else units.baseline
-    values, outcome = _read_theta(units.theta, units.baseline, outcome, settings["max_outcome"])
+    if units.baseline is not None:
+        raise ValueError("theta and baseline both give the outcomes under control. Pass one.")
+    values, outcome = _read_theta(units.theta, outcome, settings["max_outcome"])
     return OutcomeModel(outcome, **settings, fixed=True), values
 
 
-def _read_theta(theta: Any, baseline: Any, outcome: Any, max_outcome: Any) -> tuple[Array, str]:
+def _read_theta(theta: Any, outcome: Any, max_outcome: Any) -> tuple[Array, str]:
     """A copy of the user's earlier outcomes, and their kind: as stated, or the narrowest."""
-    if baseline is not None:
-        raise ValueError("theta and baseline both give the outcomes under control. Pass one.")
     values = read_amounts("theta", theta, None)
     if not len(values):
         raise ValueError("theta is empty, but must have an earlier outcome for each unit.")

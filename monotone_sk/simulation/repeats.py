@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextvars import copy_context
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -26,39 +26,15 @@ _SIMULATE = (
 )
 
 
-@overload
 def assess(
-    estimator: BaseBound,
-    simulate: Simulate,
-    *,
-    n_repeats: int = ...,
-    n_jobs: int | None = ...,
-    random_state: RandomState = ...,
-    progress: bool = ...,
-) -> Assessment: ...
-
-
-@overload
-def assess(
-    estimator: Mapping[Any, BaseBound],
-    simulate: Simulate,
-    *,
-    n_repeats: int = ...,
-    n_jobs: int | None = ...,
-    random_state: RandomState = ...,
-    progress: bool = ...,
-) -> Comparison: ...
-
-
-def assess(
-    estimator: Any,
+    estimator: BaseBound | Mapping[Any, BaseBound],
     simulate: Simulate,
     *,
     n_repeats: int = 100,
     n_jobs: int | None = None,
     random_state: RandomState = None,
     progress: bool = False,
-) -> Assessment | Comparison:
+) -> Any:
     """Measure how often a bound is right, and how much it finds, on simulated experiments.
 
     Each bound is held against the truth of its own question: the experiment's ``A``, its
@@ -110,8 +86,7 @@ def assess(
 
     Yes: all 20 experiments showed one, and their bounds proved about 80% of it.
     """
-    several = isinstance(estimator, Mapping)
-    named = dict(estimator) if several else {None: estimator}
+    named = dict(estimator) if isinstance(estimator, Mapping) else {None: estimator}
     if not named:
         raise ValueError("estimator is an empty dict, but there must be a bound to assess.")
     for each in named.values():
@@ -131,7 +106,7 @@ def assess(
         (name, Assessment(bounds, truths, warned > 0, seeds))
         for name, (bounds, truths, warned) in zip(named, by_estimator, strict=True)
     )
-    return results if several else results[None]
+    return results if isinstance(estimator, Mapping) else results[None]
 
 
 def _repeat(

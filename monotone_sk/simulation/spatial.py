@@ -135,7 +135,11 @@ def make_spatial_experiment(
     check_number("d_max_h", d_max_h, low=0)
     check_number("active", active, low=0, high=1)
     check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
-    wanted = _read_effect(effect_per_treatment, C)
+    if effect_per_treatment is not None and C is not None:
+        raise ValueError("effect_per_treatment and C both set the size of the effect. Pass one.")
+    wanted = PAPER_EFFECT if effect_per_treatment is None else effect_per_treatment
+    check_number("effect_per_treatment", wanted, low=0, closed="left")
+    check_number("C", 0 if C is None else C, low=0, closed="left")
     harm = Harm(backfire, displacement, n_harmed)
     units = UnitSettings(baseline, theta, strata, clusters, covariates)
     moves = {"effect": effect, "rise": rise, "lift": lift, "max_outcome": max_outcome}
@@ -162,7 +166,7 @@ def make_spatial_experiment(
         verb = "prevent" if model.falls else "cause"
         gain = model.full_effect(rates)
         mean_treated = float(mechanism.to_units(mechanism.chance).sum())
-        C = footprint.solve(wanted, mean_treated, active, gain, verb)
+        C = footprint.solve(float(wanted), mean_treated, active, gain, verb)
 
     # The other units' treatments act independently, so adding them to Y gives the joint law.
     worlds: Worlds
@@ -188,20 +192,6 @@ def make_spatial_experiment(
     spared = flat.escape(treated, displacement) if displacement else 1.0
     fields = {"graph": _grid(footprint.side), "design": design, "C": float(C)}
     return assemble(model, units, treated, worlds, harm, spared, rng, **fields)
-
-
-def _read_effect(effect_per_treatment: Any, C: Any) -> float:
-    if C is not None:
-        if effect_per_treatment is not None:
-            raise ValueError(
-                f"effect_per_treatment={effect_per_treatment!r} and C={C!r} both set the size of "
-                "the effect. Pass one of them."
-            )
-        check_number("C", C, low=0, closed="left")
-    if effect_per_treatment is None:
-        return PAPER_EFFECT
-    check_number("effect_per_treatment", effect_per_treatment, low=0, closed="left")
-    return float(effect_per_treatment)
 
 
 def _treat(
