@@ -219,8 +219,9 @@ class AssignmentMechanism:
         if self.leftover is not None and isinstance(rule, Balance):
             # These leave the balance out, but a test is valid with any that the counts decide.
             rule = replace(rule, chance=self.to_clusters(counts / self.sizes))
-        fields = dict(vars(self), n_assigned=counts, constraint=rule, assigned=assigned)
-        return Assignment(**dict(fields, leftover=None))
+        drawn = vars(replace(self, n_assigned=counts, constraint=rule, leftover=None))
+        drawn["assigned"] = assigned
+        return Assignment(**drawn)
 
     @property
     def _batch_size(self) -> int:

@@ -17,6 +17,7 @@ from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..network import Network, as_network
 from ..parameters import RandomState, check_number, read_random_state
 from ..tables.columns import index_of
+from ..tables.ids import is_range
 from .experiment import SimulatedExperiment
 from .outcomes import DISPERSION, RISE, read_model
 from .units import UnitSettings
@@ -209,9 +210,9 @@ def _match(
 ) -> tuple[Network | None, int]:
     """The network and its size, in the order of the settings for each unit or of the design."""
     name, rows = units.leading()
-    labels, n_units = None, 0 if rows is None else len(rows)
+    n_units = 0 if rows is None else len(rows)
     if design is not None and index_of(rows) is None:
-        name, rows, labels, n_units = "design", None, roster_of(design).units, design.n_units
+        name, rows, n_units = "design", None, roster_of(design).mechanism.n_units
     if graph is None:
         if n_units and not spills:
             return None, n_units
@@ -224,10 +225,13 @@ def _match(
         network = as_network(graph, None)
         return network, network.n_units
     try:
-        if rows is None:
-            return as_network(graph, n_units, labels), n_units
-        return read_graph(graph, rows, None, n_units), n_units
+        if rows is not None:
+            return read_graph(graph, rows, None, n_units), n_units
+        roster = roster_of(design)  # Its labels are ids, unless they could be row numbers.
+        ids = None if roster.unnamed_index or is_range(np.asarray(design.units)) else roster.units
+        return as_network(graph, n_units, roster.units, ids), n_units
     except ValueError as error:
         raise type(error)(
-            f"graph could not be matched to the rows of {name}, which stand for X here. {error}"
+            f"graph could not be matched to the rows of {name}, which stand for X here. {error} "
+            "A generator takes a pandas index, or a Design(labels, ...), in place of ids=."
         ) from None

@@ -136,7 +136,7 @@ def make_spatial_experiment(
     check_number("active", active, low=0, high=1)
     check_number("max_memory_gb", max_memory_gb, low=0, closed="right")
     if effect_per_treatment is not None and C is not None:
-        raise ValueError("effect_per_treatment and C both set the size of the effect. Pass one.")
+        raise ValueError("effect_per_treatment and C both set the effect. Pass one of them.")
     wanted = PAPER_EFFECT if effect_per_treatment is None else effect_per_treatment
     check_number("effect_per_treatment", wanted, low=0, closed="left")
     check_number("C", 0 if C is None else C, low=0, closed="left")

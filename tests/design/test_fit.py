@@ -51,7 +51,7 @@ def test_a_search_passes_it_on_whole():
 @pytest.mark.parametrize("bound", [HypergeometricBound(), MartingaleBound(), TTestBound()], ids=str)
 def test_other_bounds_refuse_a_constraint(bound):
     design = Design(12, n_treated=6, balance=Z)
-    with pytest.raises(ValueError, match="PermutationBound"):
+    with pytest.raises(ValueError, match="AutoBound"):
         bound.fit(design.draw(0), Z[:, 0] > 1, design=design)
 
 

@@ -51,7 +51,7 @@ def test_bernoulli_and_constrained_designs_are_drawn_and_declared(simulate):
 
     listed = Design(144, allocations=[UNIT < 10, UNIT > 100])
     assert {simulate(design=listed, random_state=s).X.sum() for s in range(12)} == {10, 43}
-    with pytest.raises(ValueError, match="PermutationBound"):
+    with pytest.raises(ValueError, match="AutoBound"):
         assess(MartingaleBound(), partial(simulate, design=listed))
 
 
@@ -176,3 +176,12 @@ def test_fit_params_leave_no_doubt_which_row_is_which(graph_has_labels, design_h
     trial = make_network_experiment(graph, design=design, spillover=spillover, random_state=0)
     assert trial.design is design
     assert MartingaleBound().fit(trial.X, trial.Y, **trial.fit_params).warnings_ == []
+
+
+def test_a_designs_shuffled_ids_are_matched_to_the_edges_without_doubt():
+    ids, edges = np.random.default_rng(0).permutation(144), np.column_stack([UNIT[:-1], UNIT[1:]])
+    design = Design(ids, probabilities=np.where(ids == 7, 1, 1e-9))
+    settings = {"baseline": 0, "direct": 1, "spillover": 1, "random_state": 0}
+    trial = make_network_experiment(Network.from_edges(edges), design=design, **settings)
+    assert sorted(ids[trial.Y == 1]) == [6, 7, 8]
+    assert trial.graph.cautions == ()

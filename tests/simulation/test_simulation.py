@@ -225,7 +225,7 @@ def test_series_are_matched_to_the_graph_by_label():
     assert trial.graph.labels.tolist() == list("abcde")
     assert trial.theta.tolist() == [0, 0, 0, 0, 1]
     assert SpilloverBound().fit(trial.X, trial.Y, **trial.fit_params).n_clusters_ == 3
-    with pytest.raises(ValueError, match=r"rows of baseline.*no index"):
+    with pytest.raises(ValueError, match=r"rows of baseline.*in place of ids="):
         make_network_experiment(ties, baseline=[0.1] * 4)
     with pytest.raises(ValueError, match="indexed differently"):
         make_network_experiment(ties, baseline=units["rate"], clusters=units["home"][::-1])
@@ -298,7 +298,7 @@ def test_n_treated_is_spread_over_the_strata(n_treated, expected):
         ({"n_treated": {0: 1, 1: 1}, "strata": [0] * 144}, "also has 1"),
         ({"n_treated": {0: 0, 1: 1.0}, "strata": [0, 1] * 72}, "no stratum with both arms"),
         ({"strata": [0, 1] * 72, "clusters": np.arange(144) // 2}, "more than one stratum"),
-        ({"strata": [0, 1] * 70}, "140 rows"),
+        ({"strata": [0, 1] * 70}, "140 rows|4 unknown unit"),
         ({"baseline": 600}, "baseline=600"),
         ({"baseline": [5] * 144}, "Divide percentages"),
         ({"baseline": [np.nan] * 144}, "missing"),
