@@ -37,8 +37,8 @@ from .tables.wording import show
 MAX_ROWS = 1000
 _NOT_FITTED = "Not fitted: "
 _TOO_FEW = (
-    "Too few units to reach alpha={alpha:.3g}: given how many were treated, this row's units could "
-    "have been assigned in only {n_ways:,} way(s). Its bound is no evidence against an effect."
+    "Too few units to reach alpha={alpha:.3g}: this row's units give a randomization test only "
+    "{n_ways:,} assignments to compare. Its bound is no evidence against an effect."
 )
 
 
@@ -243,7 +243,10 @@ class _Analysis:
         # The assignments are counted whichever of them a constraint or a coin favours.
         design = replace(experiment.design, constraint=None, probabilities=None)
         design = design.among(np.flatnonzero(known))
-        if summary.lower_bound <= 0 and (n_ways := design.count_assignments()) * row.alpha < 1:
+        # Where a group leaves a stratum with one arm, each of its clusters could have had either.
+        n_alone = min(int(design.sizes[~design.informative].sum()), 60)
+        n_ways = design.count_assignments() * 2**n_alone
+        if summary.lower_bound <= 0 and n_ways * row.alpha < 1:
             noted += (BoundWarning(_TOO_FEW.format(alpha=row.alpha, n_ways=n_ways)),)
         moved = known & (experiment.treated == (summary.counterfactual == "control"))
         return replace(

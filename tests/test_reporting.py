@@ -361,7 +361,18 @@ def test_a_group_too_small_for_its_alpha_says_so(estimator):
     rows = bound_table(estimator, data, treatment="x", outcomes="y", by="g").rows
     assert ["Too few units" in row.warnings for row in rows] == [False, False, True]
     assert "alpha=0.0167" in rows[2].warnings
-    assert "only 6 way" in rows[2].warnings
+    assert "only 6 assignments" in rows[2].warnings
+
+
+def test_a_group_that_splits_pairs_is_not_too_small():
+    x = np.repeat(np.random.default_rng(0).permutation(50) % 2, 2) == np.arange(100) % 2
+    data = pd.DataFrame({"x": x, "y": 0, "pair": np.arange(100) // 2})
+    data["g"] = ["few"] * 6 + ["first", "second"] * 47
+    given = {"treatment": "x", "outcomes": "y", "by": "g", "strata": "pair"}
+    rows = bound_table(PermutationBound(n_resamples=199), data, **given).rows
+    assert [row.lower_bound for row in rows] == [0] * 4
+    assert [row.group for row in rows if "Too few units" in row.warnings] == ["few"]
+    assert "only 8 assignments" in rows[1].warnings
 
 
 def test_clusters_are_what_counts_in_a_small_group():
