@@ -6,6 +6,9 @@ losses: an adversary sees the assignment, and picks up to three outcomes to lose
 settings: draw many assignments in each setting, and more where the error rate is near 5%. Each has
 its own seed and, unless the experiment is large, 499 resamples. The script fails if a rate passes
 5% by three standard errors.
+worlds: the same in 1,000 random worlds with a few huge or tiny baselines. It also counts the
+misses: the true θ is accepted, and yet the bound passes the truth.
+optimiser: in such worlds, an optimiser that shares no code with the search tries to beat it.
 """
 
 import sys
@@ -15,8 +18,9 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from monotone_sk import Design, PermutationBound
+from monotone_sk import ApproximationWarning, Design, PermutationBound
 from monotone_sk.bounds import direction_of, read_for, view_for
 from monotone_sk.bounds.permutation import problem_of
 from monotone_sk.solvers.permutation import enumeration
@@ -31,11 +35,15 @@ from tests.oracles.permutation import (
     small_trial,
 )
 
+from . import permutation_optimiser
 from .harness import options, print_table, run_all
 from .permutation_settings import every_case, responses
+from .permutation_worlds import world
 
 ALPHA = 0.05
 BATCH = 200
+FIRST_WORLD = 10_000
+"""The search was developed on the worlds before this one."""
 CLEARLY = 0.05
 """A margin of acceptance, where the statistic has a standard deviation near 1.6."""
 MOST_THETAS = 10**6
@@ -55,19 +63,23 @@ TWELVE_UNITS = {
 }
 
 
-def exceeds(bound, experiment, truth, seed):
-    """Whether the bound passes the truth. The whole search runs only where that is in doubt."""
+def search_of(bound, experiment, seed):
     problem = problem_of(
         view_for(bound, experiment)[0], direction_of(bound), experiment.max_outcome
     )
     sample, n_resamples = Sample(problem.design, problem.counted), bound.n_resamples
     reference = choose_reference(sample, n_resamples, np.random.SeedSequence(seed), 4)
-    search = WorstCaseSearch(problem, sample, reference, bound.alpha)
+    return WorstCaseSearch(problem, sample, reference, bound.alpha)
+
+
+def exceeds(bound, experiment, truth, seed):
+    """Whether the bound passes the truth. The whole search runs only where that is in doubt."""
+    search = search_of(bound, experiment, seed)
     if truth == 0:
-        return search.margins_at_zero().min() > 0
+        return search.test.margins_of(search.space.imputations).min() > 0
     # The search starts along the even pattern, so it finds any amount that this clearly accepts.
-    even = next(search.patterns(search.space.fills[0]), None)
-    if even is None or search.test.along([(even, truth)]) < -CLEARLY:
+    even = next(search.patterns(search.space.imputations[0]), None)
+    if even is None or search.test.margins_of([even.theta(truth)]) < -CLEARLY:
         return False
     return all(stage > truth * (1 + 1e-12) for stage in search.stages())
 
@@ -242,7 +254,96 @@ def settings(args):
     return list(table["name"][table["excess"] > (5 if args.quick else 3)])
 
 
-PARTS = {"inversion": inversion, "adversary": adversary, "losses": losses, "settings": settings}
+def world_rate(seed, batch, most):
+    """The design; and the counts of replicates, of wrong bounds, and of the search's misses."""
+    case, rng = world(seed), np.random.default_rng(seed)
+    bound = PermutationBound(n_resamples=499, **case.parameters)
+    experiment = read_for(bound, case.draw(rng), case.theta, **case.data)
+    sign = -1 if bound.effect == "decrease" else 1
+    n = wrong = missed = 0
+    # A world goes on while it has a miss to explain, or a rate that chance would seldom give.
+    while n < most and (not n or wrong / n > ALPHA + (not missed) * np.sqrt(ALPHA / n)):
+        for _ in range(batch):
+            X, draws = case.draw(rng), rng.integers(2**63)
+            missing = None if case.lost is None else case.lost(X)
+            effect = case.effect(X) * (1 if missing is None else ~missing)
+            drawn = redrawn(experiment, X, case.theta + sign * effect, missing)
+            if exceeds(bound, drawn, effect.sum(), draws):
+                truth = search_of(bound, redrawn(experiment, X, case.theta), draws)
+                wrong, missed = (
+                    wrong + 1,
+                    missed + (truth.test.margins_of(truth.space.imputations).min() <= 0),
+                )
+        n += batch
+    return case.family, n, wrong, missed
+
+
+def worlds(args):
+    seeds = range(FIRST_WORLD, FIRST_WORLD + (10 if args.quick else 1000))
+    rows = run_all(world_rate, [(seed, 20, 400) for seed in seeds], "worlds", args.jobs)
+    table = pd.DataFrame(rows, seeds, ["design", "n", "wrong", "missed"])
+    table["chance"] = stats.binom.sf(table["wrong"] - 1, table["n"], ALPHA)
+    rows = []
+    for design, t in [*table.groupby("design"), ("all", table)]:
+        worst, n = t.loc[t["chance"].idxmin()], t["n"].sum()
+        rows.append([design, len(t), f"{n:,}", f"{t['wrong'].sum() / n:.1%}", t["missed"].sum()])
+        rows[-1].append(f"{worst['wrong']} of {worst['n']}")
+    header = ["design", "worlds", "replicates", "wrong", "misses", "the worst world"]
+    print_table("Random worlds with a few huge or tiny baselines", header, rows)
+    return [f"world {seed}" for seed in table.index[table["chance"] < ALPHA / len(table)]]
+
+
+def against_optimiser(seed):
+    """The share of the bound that the optimiser gets down to, and whether the fit warned."""
+    case, rng = world(seed), np.random.default_rng(seed)
+    bound, data = PermutationBound(n_resamples=499, **case.parameters), case.data
+    sign = -1 if bound.effect == "decrease" else 1
+    experiment = read_for(bound, case.draw(rng), case.theta, **data)
+    for _ in range(
+        20
+    ):  # Most assignments of these worlds prove nothing, and leave nothing to beat.
+        X = case.draw(rng)
+        Y = case.theta + sign * case.effect(X)
+        if exceeds(bound, redrawn(experiment, X, Y), 0, 0):
+            break
+    if not bound.set_params(n_resamples="auto").fit(X, Y, **data).lower_bound_:
+        return None
+    design = read_for(bound, X, Y, **data).design
+    n_rows = permutation_optimiser.N_GUIDING + permutation_optimiser.N_CONFIRMING
+    columns = [np.empty((len(X), 0)), data.get("covariates"), design.balance]
+    test = permutation_optimiser.PlainTest(
+        X,
+        np.vstack(list(design.draws(rng, n_rows))),
+        design.chance,
+        design.to_units(np.arange(design.n_clusters)),
+        design.to_clusters(np.arange(design.n_strata)) + np.zeros(design.n_clusters, dtype=int)
+        if design.probabilities is None
+        else None,
+        np.hstack([each for each in columns if each is not None]),
+    )
+    slack = Y if sign > 0 else data.get("max_outcome", np.inf) - Y
+    share = permutation_optimiser.least_share(
+        test, X, sign * Y, slack, bound.lower_bound_, case.effect(X), rng
+    )
+    return share, any(isinstance(each, ApproximationWarning) for each in bound._warnings)
+
+
+def optimiser(args):
+    seeds = range(FIRST_WORLD, FIRST_WORLD + (5 if args.quick else 400))
+    found = run_all(against_optimiser, [(seed,) for seed in seeds], "optimiser", args.jobs)
+    share, warned = np.transpose([each for each in found if each is not None])
+    rows = [
+        [name, fits.sum(), *((share[fits] <= most).sum() for most in (0.95, 0.8, 0.5))]
+        for name, fits in {"no warning": warned == 0, "a warning": warned == 1}.items()
+    ]
+    header = ["fits with", "positive bounds", "beaten by 5%", "by 20%", "by 50%"]
+    print_table("An independent optimiser against the search, in those worlds", header, rows)
+    return []
+
+
+PARTS = {
+    part.__name__: part for part in (inversion, adversary, losses, settings, worlds, optimiser)
+}
 
 
 def main():

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._typing import FloatArray
-from ..exceptions import BoundWarning
+from ..exceptions import ApproximationWarning, BoundWarning
 from ..inputs.direction import Direction
 from ..inputs.experiment import Experiment
 from ..memory import DEFAULT_MAX_MEMORY_GB
@@ -168,7 +169,7 @@ class PermutationBound(BaseBound):
                 "estimate_": solution.estimate,
                 "worst_case_": direction.sign * solution.theta + 0.0,
             },
-            _too_few_assignments(solution, alpha),
+            list(_warnings(solution, alpha)),
             _notes(experiment, whole=problem.whole and not binary),
             binary,
             facts,
@@ -218,16 +219,18 @@ def _exact_part(solution: Solution, problem: PermutationProblem) -> str:
     return f"the test of whether there was an effect is exact; the bound on its size {size}"
 
 
-def _too_few_assignments(solution: Solution, alpha: float) -> list[BoundWarning]:
-    if solution.smallest_p_value <= alpha * (1 + 1e-12):
-        return []
-    return [
-        BoundWarning(
+def _warnings(solution: Solution, alpha: float) -> Iterator[BoundWarning]:
+    if solution.doubt:
+        yield ApproximationWarning(
+            f"The bound may be too large: {solution.doubt}. AutoBound(exact=True) needs no search "
+            "for the least favourable counterfactual."
+        )
+    if solution.smallest_p_value > alpha * (1 + 1e-12):
+        yield BoundWarning(
             f"The design has too few assignments to reach alpha={alpha:g}: no outcomes could give "
             f"a p-value below {solution.smallest_p_value:.3g}, so the bound is 0 whatever the "
             "effect. It takes more units of randomization, a looser constraint or a larger alpha."
         )
-    ]
 
 
 def _notes(experiment: Experiment, *, whole: bool) -> list[str]:

@@ -68,7 +68,7 @@ def test_every_pattern_takes_its_amount_and_stays_in_range(design, whole):
     paths = list(patterns(adjustment, adjustment.weights(), Y, [Y, Y - Y.min()], whole, 0.05))
     assert len(paths) >= 18
     for path in paths:
-        for amount in range(1, int(path.donors.total) + 1):
+        for amount in range(1, int(path.affected.total) + 1):
             theta = path.theta(amount)
             assert (Y - theta).sum() == pytest.approx(amount)
             assert np.all((theta >= -1e-12) & (theta <= Y))

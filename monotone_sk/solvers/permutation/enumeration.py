@@ -20,7 +20,8 @@ def least_accepted(
 
     It is None if there is no such θ, or if they are too many to list.
     """
-    most = MOST_CELLS // max(test.reference.n_assignments, 8 * len(space.rooms[0]))
+    # Where assignments are few, the cost is that of the residuals and scores.
+    most = MOST_CELLS // max(test.reference.n_assignments, 8 * len(space.slacks[0]))
     for effect, thetas in enumerate(_by_effect(space, bound, most)):
         margins = test.margins(test.adjustment.residuals(thetas))
         if margins.min() <= 0:
@@ -32,15 +33,16 @@ def _by_effect(space: SearchSpace, bound: int, most: int) -> list[FloatArray]:
     """The θ with an effect of 0, 1, … below ``bound``; or nothing, if more than ``most``."""
     if bound > _LARGEST_BOUND:
         return []
-    others = space.other_fills
-    thetas = space.fills[0][None] if others is None else others.every_whole(space.fills[0], most)
+    start, slack = space.imputations[0], space.slacks[0]
+    thetas = start[None] if space.imputer is None else space.imputer.every_whole(start, most)
     if thetas is None:
         return []
-    floor, units = space.fills[0] - space.rooms[0], np.arange(thetas.shape[1])
+    floor, units = start - slack, np.arange(len(start))
     found, last = [thetas], np.zeros(len(thetas), dtype=int)
     while len(found) < bound:
+        # Each θ comes from one with an effect of one less.
         # Units are lowered in their order, so that each θ is reached once.
-        rows, last = np.nonzero((thetas > floor) & (space.rooms[0] > 0) & (units >= last[:, None]))
+        rows, last = np.nonzero((thetas > floor) & (slack > 0) & (units >= last[:, None]))
         if sum(map(len, found)) + len(rows) > most:
             return []
         thetas = thetas[rows]

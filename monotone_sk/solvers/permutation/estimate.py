@@ -35,9 +35,11 @@ def point_estimate(
 
 
 def estimate_from(weights: FloatArray, treated: BoolArray, outcomes: FloatArray) -> float:
+    """The statistic over what one unit of effect, spread evenly on the treated, adds to it."""
     slope = weights[treated].mean() if treated.any() else 0
-    if slope <= 1e-9:
+    if slope <= 1e-9:  # The covariates determine the treatment.
         return np.nan
+    # The weights sum to 0, so a shift only saves precision. What cancels to rounding error is 0.
     terms = weights * (outcomes - outcomes.min())
     total = terms.sum()
     return float(total / slope) if abs(total) > 1e-12 * np.abs(terms).sum() else 0.0

@@ -10,24 +10,31 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._typing import FloatArray
-from .descent import MOST_UNITS, descend
+from .descent import descend
 from .enumeration import least_accepted
 from .estimate import estimate_from, point_estimate
-from .fisher import FisherTest
+from .fisher import FisherTest, tolerance
+from .imputations import ImputationSearch
 from .local_search import MOST_SITES, LocalSearch
-from .patterns import Pattern, patterns
+from .outliers import outlier_patterns
+from .patterns import AffectedUnits, Pattern, patterns
 from .problem import PermutationProblem, SearchSpace
 from .reference import choose_reference
 from .resampling import Method, Reference
 from .residuals import Adjustment, Sample
 from .scores import Scorer
 
-_TOLERANCE = 5e-7
+_PRECISION = 5e-7
+"""The share of itself to which a bound on amounts is located along a pattern."""
 _BATCH_CELLS = 2**21
-_RESTARTS = 8
-_REFILLS = 2
+_MOST_ROUNDS = 30
+"""A stage that still lowers the bound after so many rounds is stopped, and the fit warns."""
 _LEAST_GAIN = 0.002
-"""The share by which the local search aims below a bound on amounts."""
+"""A round that lowers the bound by a smaller share is the last of its stage."""
+_CLOSE = 50
+"""A pattern that is rejected by fewer tolerances than this is worth improving."""
+_UNFINISHED = "it was still falling when the search stopped"
+_MANY_MISSING = "it turns on the missing outcomes' values, and they are too many to try each"
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,8 @@ class Solution:
     method: Method
     smallest_p_value: float
     """What the most extreme outcomes would give. It is found only if the bound is 0."""
+    doubt: str | None = None
+    """Why the search may have missed a less favourable θ, if there is a sign that it did."""
 
 
 def solve(
@@ -59,162 +68,190 @@ def solve(
     # Rounding must neither move an untouched θ, nor take one below its floor.
     theta[sample.units] -= (theta[sample.units] - search.space.origin) - search.worst
     theta = np.maximum(theta, problem.floor)
-    p_value = max(map(search.test.p_value, search.space.fills))
-    smallest = 0.0 if bound else reference.smallest_p_value()
+    # "No effect" is rejected only if it is under every imputation.
+    p_value = max(map(search.test.p_value, search.space.imputations))
+    smallest, doubt = (0.0, search.doubt) if bound else (reference.smallest_p_value(), None)
     estimate = search.estimate
-    if problem.missing is not None:
+    if problem.missing is not None:  # The search's own estimate counts the imputed values.
         known = ~problem.missing if problem.counted is None else problem.counted & ~problem.missing
         estimate = point_estimate(problem.design, problem.outcomes, problem.covariates, known)
-    return Solution(bound, p_value, estimate, theta, reference.method, smallest)
+    return Solution(bound, p_value, estimate, theta, reference.method, smallest, doubt)
 
 
 class WorstCaseSearch:
-    """Lowers the bound until no pattern, and no exchange, finds an accepted θ below it."""
+    """Lowers the bound until no stage finds an accepted θ below it.
+
+    Every stage proposes patterns. The bound moves only when the test accepts a θ on one of them,
+    and then to where that pattern crosses from rejected to accepted.
+    """
 
     def __init__(
         self, problem: PermutationProblem, sample: Sample, reference: Reference, alpha: float
     ) -> None:
         adjustment, n = Adjustment(sample, problem.covariates), len(sample.treated)
         self._whole, self._weights = problem.whole, adjustment.weights()
-        self.space = SearchSpace.of(problem, sample, self._weights)
-        self.worst = self._last_rejected = self.space.fills[0]
+        self.space = space = SearchSpace.of(problem, adjustment, self._weights)
+        self.worst = self._last_rejected = space.imputations[0]
         self.estimate = estimate_from(self._weights, sample.treated, self.worst)
-        scorer = Scorer(sample, 1e-11 * np.sqrt(n) * np.abs(self.space.fills).max())
+        self.doubt: str | None = None
+        scorer = Scorer(sample, 1e-11 * np.sqrt(n) * np.abs(space.imputations).max())
         batch = max(_BATCH_CELLS // max(n, reference.n_assignments), 1) if n < 10**5 else 1
         self.test = FisherTest(adjustment, scorer, reference, alpha, batch)
-        if (others := self.space.other_fills) is not None:
-            # The p-value comes from these fills, so they must not move with α.
+        self._at_ends = list(space.imputations)
+        if space.imputer is not None:
+            # The p-value comes from these imputations, so they must not move with α.
             usual = replace(self.test, alpha=max(0.05, 1 / (reference.n_assignments + 1)))
-            found = [others.improve(usual, fill) for fill in self.space.fills]
-            if self._whole and (accepted := least_accepted(usual, self.space, 1)):
+            found = [space.imputer.improve(usual, each) for each in space.imputations]
+            if self._whole and (accepted := least_accepted(usual, space, 1)):
                 found.append(accepted[1])
-            for fill in found:
-                if not _is_among(fill, self.space.fills):
-                    self.space.fills.append(fill)
+            _add_new(space.imputations, found)
         # Along a pattern the evidence nearly always falls. Few clusters are checked more closely.
         self._n_probes = 12 if len(sample.assigned) <= 200 and n <= 10**4 else 3 if n <= 2000 else 1
-        self._rejected = self._bound = math.inf
+        # The bound, the greatest rejected effect below it, and the margin with no effect.
+        self._bound = self._rejected = self._at_zero = math.inf
 
-    def margins_at_zero(self, fills: list[FloatArray] | None = None) -> FloatArray:
-        """Of θ = Y, under each of these fills, or of those that the search starts from."""
-        thetas = np.array(fills or self.space.fills)
-        return self.test.margins(self.test.adjustment.residuals(thetas))
-
-    def patterns(self, fill: FloatArray) -> Iterator[Pattern]:
-        test, rooms = self.test, self.space.rooms
-        return patterns(test.adjustment, self._weights, fill, rooms, self._whole, test.alpha)
+    def patterns(self, outcomes: FloatArray) -> Iterator[Pattern]:
+        test, slacks = self.test, self.space.slacks
+        return patterns(test.adjustment, self._weights, outcomes, slacks, self._whole, test.alpha)
 
     def stages(self) -> Iterator[float]:
         """The bound after each stage. It only falls, and the last is the result."""
-        yield from self._searched()
+        yield from self._under(self.space.imputations)
+        if self.space.imputer is not None and self._bound:
+            yield from self._impute_again(self.space.imputer)
         if not (self._whole and self._bound):
             return
         if found := least_accepted(self.test, self.space, int(self._bound)):
-            self._bound, self.worst = float(found[0]), found[1]
+            self._bound, self.worst, self.doubt = float(found[0]), found[1], None
             yield self._bound
 
-    def _searched(self) -> Iterator[float]:
-        fills, others = list(self.space.fills), self.space.other_fills
-        yield from self._under(fills)
-        for _ in range(_REFILLS):
-            if others is None or self._bound == 0:
-                return
-            n_tried = len(fills)
-            for theta in (fills[0], self._last_rejected, self.worst):
-                fill = fills[0].copy()
-                fill[others.missing] = others.improve(self.test, theta)[others.missing]
-                if not _is_among(fill, fills):
-                    fills.append(fill)
-            if len(fills) == n_tried:
-                return
-            yield from self._under(fills[n_tried:])
+    def _impute_again(self, imputer: ImputationSearch) -> Iterator[float]:
+        """The worst missing values change with θ, so seek them on both sides of the bound too."""
+        tried = list(self.space.imputations)
+        for _ in self._rounds():
+            thetas = (tried[0], self._last_rejected, self.worst)
+            better = (imputer.improve(self.test, theta) for theta in thetas)
+            if new := _add_new(tried, [np.where(imputer.missing, t, tried[0]) for t in better]):
+                yield from self._under(new)
+        if self._bound and not imputer.tries_each:
+            # If the ends would not have given this bound, the untried outcomes may matter as well.
+            thetas = (np.where(imputer.missing, ends, self.worst) for ends in self._at_ends)
+            if self.test.margins_of(thetas).min() > 5 * tolerance(self._at_zero):
+                self.doubt = _MANY_MISSING
 
-    def _under(self, fills: list[FloatArray]) -> Iterator[float]:
-        """Search with the missing outcomes held at each of these fills."""
-        adjustment, margins = self.test.adjustment, self.margins_at_zero(fills)
-        if margins.min() <= 0:
-            self._bound, self.worst = 0.0, fills[margins.argmin()]
+    def _under(self, imputations: list[FloatArray]) -> Iterator[float]:
+        """Search with the missing outcomes held at each of these imputations."""
+        margins = self.test.margins_of(imputations)
+        if margins.min() <= 0:  # "No effect" is accepted.
+            self._bound, self.worst = 0.0, imputations[margins.argmin()]
             yield self._bound
             return
-        for fill, at_zero in zip(fills, margins, strict=True):
-            others = self.patterns(fill)
-            if (first := next(others, None)) is None:
+        for outcomes, self._at_zero in zip(imputations, margins, strict=True):
+            others = self.patterns(outcomes)
+            if (first := next(others, None)) is None:  # No unit has slack for an effect.
                 self._bound = 0.0
                 yield self._bound
                 return
             if self._bound == math.inf:
-                self._start(first, at_zero)
+                self._start(first)
                 yield self._bound
             paths, step = [first, *others], max(self.test.batch // self._n_probes, 1)
             for start in range(0, len(paths), step):
-                self._lower(paths[start : start + step], at_zero)
+                self._lower(paths[start : start + step])
             yield self._bound
-            if len(adjustment.sample.assigned) <= MOST_SITES:
-                for room in self.space.rooms:
-                    self._exchange(fill, room, paths, at_zero)
+            units = np.arange(len(outcomes))
+            views = [AffectedUnits(outcomes, units, s, self._whole) for s in self.space.slacks]
+            if len(self.test.adjustment.sample.assigned) <= MOST_SITES:
+                for everybody in views:
+                    self._exchange(everybody, paths)
                     yield self._bound
-            if len(fill) <= MOST_UNITS:
-                self._descend(fill, at_zero)
+            del paths  # In a large experiment they hold most of the memory.
+            for stage in self._descend, self._around_outliers:
+                stage(views[0])
                 yield self._bound
 
-    def _start(self, path: Pattern, at_zero: float) -> None:
+    def _rounds(self, gain: float = _LEAST_GAIN) -> Iterator[None]:
+        """Repeat a stage for as long as it lowers the bound by more than this share."""
+        for _ in range(_MOST_ROUNDS):
+            before = self._bound
+            yield
+            if not 0 < self._bound < before * (1 - gain):
+                return
+        self.doubt = _UNFINISHED
+
+    def _start(self, path: Pattern) -> None:
         """Go out along one pattern from the estimate, until θ is accepted or the path ends."""
-        end, low = path.donors.total, (0.0, at_zero)
+        end, low = path.affected.total, (0.0, self._at_zero)
         amount = self.estimate if self.estimate > 0 else 1e-3 * end
         while low[0] < end:
             amount = min(math.ceil(amount) if self._whole else amount, end)
-            [margin] = self.test.along([(path, amount)])
+            [margin] = self.test.margins_of([path.theta(amount)])
             if margin <= 0:
                 self._refine(path, low, (amount, margin))
                 return
             low, amount = (amount, margin), 2 * amount
+        # Even with all the treated at their floor the test rejects, so that much is claimed.
         self._rejected, self._bound, self.worst = end, end, path.theta(end)
 
-    def _lower(self, paths: list[Pattern], at_zero: float) -> None:
+    def _lower(self, paths: list[Pattern]) -> None:
         """Probe the patterns below the bound, and follow the one that is accepted first."""
         while paths and self._rejected > 0:
             amounts = self._rejected * (np.arange(1, self._n_probes + 1) / self._n_probes)
             if self._whole:
                 amounts = np.unique(np.ceil(amounts))
-            margins = self.test.along([(path, amount) for path in paths for amount in amounts])
+            margins = self.test.margins_of(path.theta(each) for path in paths for each in amounts)
             margins = margins.reshape(len(paths), -1)
             accepted = margins <= 0
             if not accepted.any():
                 return
             k = accepted.any(axis=0).argmax()
             best = margins[:, k].argmin()
-            low = (amounts[k - 1], margins[best, k - 1]) if k else (0.0, at_zero)
+            low = (amounts[k - 1], margins[best, k - 1]) if k else (0.0, self._at_zero)
             self._refine(paths[best], low, (amounts[k], margins[best, k]))
+            # Any pattern that was accepted may be so below the new bound too. The one just
+            # followed is probed again only if there are probes between 0 and the bound.
             accepted[best] &= self._n_probes > 1
             paths = [paths[i] for i in np.unique(np.nonzero(accepted)[0])]
 
-    def _exchange(
-        self, fill: FloatArray, room: FloatArray, paths: list[Pattern], at_zero: float
-    ) -> None:
-        """Search locally, from where the patterns stand just below the bound."""
-        starts = [path for path in paths if (path.donors.room <= room[path.donors.units]).all()]
+    def _exchange(self, everybody: AffectedUnits, paths: list[Pattern]) -> None:
+        """Search locally, from where the patterns within this slack stand just below the bound."""
+        starts = [p for p in paths if (p.affected.slack <= everybody.slack[p.affected.units]).all()]
         if not starts:
             return
-        local = LocalSearch(self.test, self._weights, fill, room, self._whole)
-        for _ in range(_RESTARTS):
+        local = LocalSearch(self.test, self._weights, everybody)
+        for _ in self._rounds(gain=0):
             # Ties can make a whole amount accepted although the next one is not.
-            before, near = self._bound, self._rejected
-            targets = (near, near - 1) if self._whole else (near * (1 - _LEAST_GAIN),)
-            found = (local.improve(path.theta(t) for path in starts) for t in targets if t > 0)
-            if better := next(filter(None, found), None):
-                starts = [better]
-                self._lower(starts, at_zero)
-            if self._bound == before:
-                return
+            near = self._rejected
+            for target in (near, near - 1) if self._whole else (near * (1 - _LEAST_GAIN),):
+                thetas = (path.theta(target) for path in starts)
+                if target > 0 and (better := local.improve(thetas, tolerance(self._at_zero) / 10)):
+                    self._lower(starts := [better])
+                    break
 
-    def _descend(self, fill: FloatArray, at_zero: float) -> None:
-        """Follow the gradient from the least favourable θ so far, while that lowers the bound."""
-        for _ in range(_RESTARTS):
-            before = self._bound
-            if path := descend(self.test, fill, self.space.rooms[0], self._whole, self.worst):
-                self._lower([path], at_zero)
-            if self._bound >= before * (1 - _LEAST_GAIN):
+    def _descend(self, everybody: AffectedUnits) -> None:
+        """Follow the gradient from the least favourable θ so far."""
+        for _ in self._rounds():
+            if path := descend(self.test, everybody, self.worst, self._at_zero):
+                self._lower([path])
+
+    def _around_outliers(self, everybody: AffectedUnits) -> None:
+        """Try the patterns for outliers just below the bound, and the gradient from their best."""
+        for _ in self._rounds(gain=0):
+            # Aim 1% lower, or 0.03 standard errors if that is less. A smaller gain would be within
+            # the Monte Carlo error of the resamples.
+            aim = self._bound * (1 - 0.05 / max(self._at_zero, 5))
+            aim = math.floor(aim) if self._whole else aim
+            paths = list(outlier_patterns(self.test, self._weights, everybody, aim)) if aim else []
+            if not paths:
                 return
+            margins = self.test.margins_of(path.theta(aim) for path in paths)
+            path, margin = paths[margins.argmin()], margins.min()
+            close = 0 < margin < _CLOSE * tolerance(self._at_zero)
+            if close and (better := descend(self.test, everybody, path.theta(aim), self._at_zero)):
+                path, [margin] = better, self.test.margins_of([better.theta(aim)])
+            if margin <= 0:
+                self._refine(path, (0.0, self._at_zero), (aim, margin))
+                self._descend(everybody)
 
     def _refine(self, path: Pattern, low: tuple[float, float], high: tuple[float, float]) -> None:
         """Close in on the boundary between a rejected (amount, margin) and an accepted one."""
@@ -223,17 +260,23 @@ class WorstCaseSearch:
         def margin(amount: float) -> float:
             amount = round(amount) if self._whole else amount
             if amount not in seen:
-                [seen[amount]] = self.test.along([(path, amount)])
-            return seen[amount] or -1e-300
+                [seen[amount]] = self.test.margins_of([path.theta(amount)])
+            return seen[amount] or -1e-300  # A margin of 0 accepts, and must not pass for the root.
 
-        tolerance = 0.4 if self._whole else _TOLERANCE * high[0]
-        brentq(margin, low[0], high[0], xtol=tolerance, disp=False)
+        precision = 0.4 if self._whole else _PRECISION * high[0]
+        brentq(margin, low[0], high[0], xtol=precision, disp=False)
+        # The bound is the last amount that was seen to be rejected, or the next whole number.
         accepted = min(amount for amount, value in seen.items() if value <= 0)
         self._rejected = float(max(amount for amount in seen if amount < accepted))
         self._bound, self.worst = self._rejected + self._whole, path.theta(accepted)
-        if self.space.other_fills is not None:
+        if self.space.imputer is not None:
             self._last_rejected = path.theta(self._rejected)
 
 
-def _is_among(fill: FloatArray, fills: list[FloatArray]) -> bool:
-    return any(np.array_equal(fill, other) for other in fills)
+def _add_new(known: list[FloatArray], found: list[FloatArray]) -> list[FloatArray]:
+    """Append those that are not yet among the ``known``, and return them."""
+    count = len(known)
+    for each in found:
+        if not any(np.array_equal(each, other) for other in known):
+            known.append(each)
+    return known[count:]

@@ -42,6 +42,7 @@ class NormalTail:
         design = self._design = sample.design
         self._assigned = design.assigned.astype(float)
         if design.probabilities is None:
+            # The finite-population factors of sampling without replacement.
             p, n = design.share, design.sizes.astype(float)
             second, third = n / np.maximum(n - 1, 1), n**2 / np.maximum((n - 1) * (n - 2), 1)
         else:
@@ -83,28 +84,32 @@ class NormalTail:
 
     def _compare(self, scores: FloatArray, z: float) -> tuple[float, Moments, FloatArray | None]:
         """The statistic, its moments, and its resampled values if the normal tail will not do."""
-        if len(scores) < self._design.n_clusters:
+        if len(scores) < self._design.n_clusters:  # Those outside the sample have a score of 0.
             scores, given = np.zeros(self._design.n_clusters), scores
             scores[self._sample.clusters] = given
-        slack, centred = float(rounding(scores)), self._centred(scores, np.empty(0, dtype=int))
+        allowance, centred = float(rounding(scores)), self._centred(scores, np.empty(0, dtype=int))
         whole = self._moments(centred)
         if self._drift is not None and (shift := float(self._drift @ centred)) > 0:
-            slack += shift + min(shift, whole.step)  # On a lattice, part of a step moves nothing.
+            allowance += shift + min(
+                shift, whole.step
+            )  # On a lattice, part of a step moves nothing.
         sd = np.sqrt(whole.variance)
+        # The tail is near normal if the third moments are small and no one score can carry it.
         if whole.absolute_third <= LYAPUNOV_LIMIT * sd**3 and z * whole.largest <= sd:
-            return self._observed(centred) - slack - whole.step, whole, None
+            return self._observed(centred) - allowance - whole.step, whole, None
 
+        # Otherwise the large scores are resampled, and the rest add a normal term to each total.
         large = self._dominant(centred, sd, z)
         centred = self._centred(centred, large)
         observed, values = self._observed(centred), centred[large]
         centred[large] = 0
         rest = self._moments(centred)
-        rng = np.random.default_rng(self._seed)
+        rng = np.random.default_rng(self._seed)  # The same draws serve every θ.
         totals = _skewed(rng.normal(size=self.n_assignments), rest)
         totals += partial_totals(self._design, large, values, rng, self.n_assignments)
         if self._design.probabilities is not None:
             totals -= values @ self._design.probabilities[large]
-        return observed - slack - rest.step, whole, totals
+        return observed - allowance - rest.step, whole, totals
 
     def _observed(self, centred: FloatArray) -> float:
         mean = 0 if self._design.probabilities is None else centred @ self._design.probabilities
@@ -151,8 +156,8 @@ def _skewed(normal: FloatArray, moments: Moments) -> FloatArray:
     The skew counts however small the variance is beside the dominant scores': where those are
     seldom treated, the remainder alone decides the critical value.
     """
-    bend = moments.third / moments.variance / 6 if moments.third > 0 else 0
-    return np.sqrt(moments.variance) * normal + bend * (normal**2 - 1)
+    curve = moments.third / moments.variance / 6 if moments.third > 0 else 0
+    return np.sqrt(moments.variance) * normal + curve * (normal**2 - 1)
 
 
 def _normalized(observed: float, moments: Moments) -> float:

@@ -38,9 +38,10 @@ def choose_reference(
             n_resamples * (_BYTES_PER_RESAMPLE + bytes_each),
             max_memory_gb,
             what=f"{n_resamples:,} resamples of this design",
-            advice="Use a larger alpha or a smaller n_resamples, or else MartingaleBound",
+            advice="Use a larger alpha or a smaller n_resamples, or else AutoBound(exact=True)",
         )
 
+    # With no more assignments than resamples, listing them all has no Monte Carlo error.
     affordable = min(max_memory_gb * 1e9 / (_BYTES_PER_RESAMPLE + 2 * n_clusters), n_resamples)
     if listed := design.every_assignment(int(min(affordable, 2 * MOST_CELLS / n_clusters))):
         rows, weights = listed
@@ -48,7 +49,8 @@ def choose_reference(
 
     large = n_clusters > max(ALWAYS_RESAMPLED, MOST_CELLS / n_resamples)
     balance = constraint if isinstance(constraint, Balance) else None
-    if large and constraint is balance:
+    if large and constraint is balance:  # A list of allocations can only be resampled.
+        # A small arm makes the statistic far from normal, but is cheap to draw by itself.
         if (departures := mean_departures(design)) <= min(ALWAYS_RESAMPLED, n_clusters / 16):
             reserve(32 * departures)
             totals = _smaller_arms(sample, balance, rng, n_resamples)
@@ -72,7 +74,7 @@ def _smaller_arms(
     design: Scheme = sample.design
     usual, batches, short = usual_arm(design).astype(float), [], n_resamples
     most = math.ceil(_BATCH_ENTRIES / (1 + mean_departures(design)))
-    while short:
+    while short:  # A balance rejects some draws, so it can take several batches more.
         batch = draw_departures(design, rng, most if balance else min(most, short))
         if balance is not None:
             imbalance = batch @ balance.loadings + (usual @ balance.loadings - balance.centre)

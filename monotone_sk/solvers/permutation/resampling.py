@@ -15,6 +15,7 @@ _TIE = 1e-10
 """Totals that differ by less than this share of the scores' absolute sum are tied."""
 _CELLS = 2**16
 """How much of a table of assignments is unpacked at once. It fits in the cache."""
+_MOST_UNPACKED = 2**21
 
 
 class Reference(Protocol):
@@ -67,7 +68,8 @@ def rounding(scores: FloatArray) -> FloatArray:
 
 
 def tail_share(totals: FloatArray, observed: FloatArray, weights: FloatArray | None) -> float:
-    if weights is None:
+    """The p-value."""
+    if weights is None:  # Counting the observed assignment among random ones keeps the test exact.
         return (1 + int(np.count_nonzero(totals >= observed))) / (1 + len(totals))
     return min(float(weights[totals >= observed].sum()), 1.0)
 
@@ -76,6 +78,7 @@ def critical_values(totals: FloatArray, alpha: float, weights: FloatArray | None
     """For each row, the value that the statistic must exceed for `tail_share` to be at most α."""
     n, level = totals.shape[1], alpha * (1 + 1e-12)
     if weights is None or np.ptp(weights) == 0:
+        # So many totals may reach the statistic. A partition finds the next without a sort.
         allowed = int(level * (n + 1)) - 1 if weights is None else int(level * n)
         totals.partition(n - 1 - allowed)
         return totals[:, n - 1 - allowed]
@@ -90,9 +93,14 @@ class PackedAssignments:
 
     def __init__(self, batches: Iterable[BoolArray], sample: Sample) -> None:
         self._bits = np.vstack([np.packbits(b[:, sample.clusters], axis=1) for b in batches])
+        # Unpacking costs more than the product, so a small table is unpacked once.
+        small = 8 * self._bits.size <= _MOST_UNPACKED
+        self._table = np.vstack(list(self._unpacked(len(sample.assigned)))) if small else None
 
     def __call__(self, scores: FloatArray) -> FloatArray:
         """The treated clusters' total: a row for each row of scores, a column per assignment."""
+        if self._table is not None:
+            return scores @ self._table.T
         return np.hstack([scores @ rows.T for rows in self._unpacked(scores.shape[1])])
 
     def _unpacked(self, width: int) -> Iterator[FloatArray]:

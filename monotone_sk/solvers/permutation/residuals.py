@@ -65,6 +65,7 @@ class Adjustment:
         self._strata = _projection(stratum)
         self._stratum_blocks = [self._strata @ block for block in self._blocks]
         gram = _gram(self._blocks)
+        # Columns are scaled alike, so that whether one is collinear does not depend on its unit.
         norms = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
         within = (gram - _gram(self._stratum_blocks)) / np.outer(norms, norms)
         self._root = whitener(within) / norms[:, None]
@@ -72,19 +73,22 @@ class Adjustment:
 
     def residuals(self, theta: FloatArray) -> FloatArray:
         """Each cluster's total of θ less its fit."""
+        # The fit is linear, so it is taken off the clusters' totals, which are far fewer.
         left = self._less_fit(self.sample.totals(theta), theta, self._cluster_blocks)
         mean = left.sum(axis=-1, keepdims=True) / theta.shape[-1]
         return left - (mean if self._sizes is None else mean * self._sizes)
 
     def unit_residuals(self, theta: FloatArray) -> FloatArray:
+        """Each unit's θ less its fit."""
         left = self._less_fit(theta, theta, self._blocks)
         return left - left.mean()
 
     def weights(self, factors: FloatArray | None = None) -> FloatArray:
-        """Each unit's coefficient in Σ r·factor, or in the straight Σ r(X − p)/(1 − p)."""
+        """Each unit's coefficient in Σ r·factor, or in the untilted Σ r(X − p)/(1 − p)."""
         sample = self.sample
         if factors is None:
             factors = (sample.assigned - sample.chance) / (1 - sample.chance)
+        # This is `residuals` transposed: the same steps, in reverse order.
         plain = sample.to_units(factors)
         plain = plain - plain.mean()
         if not self._blocks:
@@ -93,7 +97,16 @@ class Adjustment:
         fit = sum(block @ slope for block, slope in zip(self._blocks, slopes, strict=True))
         return plain - fit + self._strata.T @ (self._strata @ fit)
 
+    def leverages(self) -> FloatArray:
+        """How far each unit's numeric covariates lie from its stratum's, as in a hat matrix."""
+        if not self._blocks or sparse.issparse(numbers := self._blocks[0]):
+            return np.zeros(len(self.sample.treated))
+        root = self._root[: numbers.shape[1]]
+        centred = numbers - self._strata.T @ self._stratum_blocks[0]
+        return np.einsum("ij,ij->i", centred @ (root @ root.T), centred).clip(0)
+
     def _less_fit(self, values: FloatArray, theta: FloatArray, blocks: list[Any]) -> FloatArray:
+        """``values`` less these ``blocks`` times the slopes of θ."""
         if not blocks:
             return values
         if self.sample.stratum is None:
@@ -122,6 +135,7 @@ def _blocks(sample: Sample, covariates: Covariates | None) -> list[Any]:
     columns = () if covariates is None else covariates.columns
     numbers = [column.values for column in columns if not column.n_levels]
     if (balance := sample.design.balance) is not None:
+        # Unadjusted, a balanced column would widen the scale but not the distribution.
         numbers += list(balance.T)
     blocks = []
     if numbers := [values for v in numbers if np.ptp(values := v[sample.units]) > 0]:

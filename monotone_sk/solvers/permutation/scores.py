@@ -1,7 +1,9 @@
-"""Steps 2 and 3: scale the residuals, and bend them into scores.
+"""Steps 2 and 3: scale the residuals, and turn them into tilted scores.
 
-The scores are the log-odds of the tilt p·exp(u). Under it, a unit of outcome taken off a treated
-cluster costs the same evidence wherever it is taken, which is why a few patterns find the worst θ.
+A cluster's tilted score is the change in its log-odds of treatment when its chance p is tilted to
+p·exp(u), where u is its scaled residual. With the residuals themselves as scores, the worst θ would
+empty a few large clusters and inflate the variance. With tilted scores, a unit of outcome removes
+about the same evidence wherever it is taken, which is why a few patterns usually find the worst θ.
 """
 
 from __future__ import annotations
@@ -19,17 +21,20 @@ class Scorer:
         """A scale below ``negligible`` is rounding error. Every score is then 0."""
         design, factor = sample.design, np.ones(1)
         if design.probabilities is None:
+            # A stratum of n has n/(n − 1) times the variance of independent assignment.
             factor = design.to_clusters(design.sizes / np.maximum(design.sizes - 1, 1))
             factor = factor[sample.clusters]
         self._weight = factor * sample.chance / (1 - sample.chance)
         self._l1 = np.sqrt(2 * np.pi / self._weight.sum())
         self._chance, self.factor = _shared(sample.chance), _shared(factor)
+        # The tilted chance must stay below 1, so it stops halfway there.
         self._cap = np.log((1 + self._chance) / (2 * self._chance))
         self._odds = self._chance / (1 - self._chance)
         self._negligible = negligible
 
     def __call__(self, residuals: FloatArray, z: float) -> FloatArray:
-        # Only positive residuals set the scale, so that one very low θ cannot inflate it.
+        # Only positive residuals set the scale, so that one very low θ cannot inflate it. Both
+        # estimates are the standard error for normal residuals; the mean's is larger for flat ones.
         work = np.maximum(residuals, 0)
         scale = self._l1 * (work @ self._weight)
         scale = np.maximum(scale, np.sqrt(2 * (np.square(work, out=work) @ self._weight)))
@@ -49,4 +54,5 @@ class Scorer:
 
 
 def _shared(values: FloatArray) -> FloatArray:
+    """One value for all, if they are equal, which spares memory and time."""
     return values[:1] if np.ptp(values) == 0 else values
