@@ -21,6 +21,7 @@ from monotone_sk import (
     ExposureBound,
     HypergeometricBound,
     IndirectEffectBound,
+    LikelihoodBound,
     MartingaleBound,
     Network,
     PermutationBound,
@@ -61,6 +62,21 @@ def test_grid_search(graph, routing):
     search = GridSearchCV(SpilloverBound(), GRID, cv=WholeExperiment()).fit(X, Y, graph=graph)
     assert search.cv_results_["mean_test_score"].tolist() == alone()
     assert search.best_estimator_.lower_bound_ == search.score(X, Y) == max(alone()) > 0
+
+
+def test_groups_are_refused_since_they_never_reach_the_bound(routing):
+    search = GridSearchCV(SpilloverBound(), GRID, cv=WholeExperiment())
+    with pytest.raises(ValueError, match="pass clusters= to fit"):
+        search.fit(X, Y, graph=GRAPHS["network"], groups=PLACE // 2)
+
+
+@pytest.mark.parametrize("wrap", [AverageEffectBound, lambda bound: BoundSearch(bound, {})])
+def test_an_argument_that_an_inner_bound_declined_is_not_passed_to_it(wrap):
+    with sklearn.config_context(enable_metadata_routing=True):
+        outer = wrap(HypergeometricBound().set_fit_request(strata=False))
+        with pytest.raises(ValueError, match=r"set_fit_request\(strata=False\)"):
+            outer.fit(X, Y, strata=PLACE // 100)
+        assert outer.fit(X, Y).lower_bound_ == wrap(HypergeometricBound()).fit(X, Y).lower_bound_
 
 
 def test_searches_carry_the_design_to_workers(routing):
@@ -147,6 +163,7 @@ def test_a_splitter_that_shuffles():
         AutoBound(),
         PermutationBound(),
         MartingaleBound(),
+        LikelihoodBound(),
         TTestBound(),
         HypergeometricBound(),
         SpilloverBound(),
@@ -199,6 +216,10 @@ class AnyAuto(OnAnyTable, AutoBound):
     pass
 
 
+class AnyLikelihood(OnAnyTable, LikelihoodBound):
+    pass
+
+
 class AnyPermutation(OnAnyTable, PermutationBound):
     pass
 
@@ -240,6 +261,7 @@ class AnySearch(OnAnyTable, BoundSearch):
         AnyMartingale(n_orders=1),
         AnyAuto(d_max=0),
         AnyPermutation(n_resamples=99),
+        AnyLikelihood(),
         AnyTTest(),
         AnyHypergeometric(),
         AnySpillover(),

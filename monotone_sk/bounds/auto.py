@@ -322,7 +322,7 @@ class AutoBound(BaseBound):
             if test in (best, tests[-1]) or isinstance(warning, ValidityWarning)
         ]
         p_value = first.p_value
-        if isinstance(tests[0], HypergeometricBound) and not self.max_harmed:
+        if isinstance(tests[0], HypergeometricBound):
             p_value = tests[0]._p_value(experiment)
         summary = replace(
             chosen,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..inputs.experiment import Experiment
 from ..inputs.fingerprint import Fingerprint
 from ..parameters import check_choice, read_count
 from ..solvers.hypergeometric.complete import MAX_UNITS
-from ..solvers.hypergeometric.stratified import total_test
+from ..solvers.hypergeometric.stratified import TotalTest, total_test
 from ._base.estimator import BaseBound, requirements_of
 from ._base.finding import Finding, Result, summary_of, unequal_share_notes
 from ._base.requirements import Requirements, direction_of
@@ -138,18 +139,17 @@ class HypergeometricBound(BaseBound):
         return replace(finding, notes=unequal_share_notes(direction.orient(experiment.design)))
 
     def _p_value(self, experiment: Experiment) -> float:
-        """The least alpha at which the bound is positive, if ``max_harmed`` is 0."""
+        """The least alpha at which the bound is positive."""
         needs, direction, p_values = requirements_of(self), direction_of(self), []
         for imputed in imputations_of(experiment, needs):
-            N, n, events, reference, _ = self._table(view_of(imputed, needs, direction), direction)
-            test = total_test(N, n, reference, events, aggregate=self.assumption == "aggregate")
-            p_values.append(test.p_value(int(events.sum())))
+            test, observed = self._test(*self._table(view_of(imputed, needs, direction), direction))
+            p_values.append(test.p_value(observed))
         return max(p_values)
 
     def _table(
         self, experiment: Experiment, direction: Direction
     ) -> tuple[IntArray, IntArray, IntArray, IntArray, int]:
-        """The arguments of `_from_table`."""
+        """The arguments of `_test`."""
         design = direction.orient(experiment.design)
         if design.cluster is not None:
             way = 'assumption="untreated"' if self.assumption == "aggregate" else ""
@@ -169,22 +169,25 @@ class HypergeometricBound(BaseBound):
         n = design.sizes - design.n_assigned
         return design.sizes, n, events, reference, n_filled
 
-    def _from_table(
+    def _test(
         self, N: IntArray, n: IntArray, events: IntArray, reference: IntArray, n_filled: int = 0
-    ) -> Finding:
-        """Each stratum's size and events, in all and in its reference arm, on the solver's scale.
+    ) -> tuple[TotalTest, int]:
+        """The test of Σθ, and the total that its limit is taken from.
 
+        Given are each stratum's size and mirrored events, in all and in its reference arm.
         ``n_filled`` of the events stand for missing outcomes.
         """
         n_events = int(events.sum())
         harmed = min(int(self.max_harmed), int(N.sum()) - n_events)
         aggregate = self.assumption == "aggregate"
         test = total_test(N, n, reference, events, aggregate=aggregate, harmed=harmed)
-        total = test.upper_limit(float(self.alpha))
         # Once every zero is harmed, a missing unit with θ = 1 may have been one more.
-        total += min(int(self.max_harmed) - harmed, n_filled)
+        return test, n_events - min(int(self.max_harmed) - harmed, n_filled)
+
+    def _from_table(self, N: IntArray, *counts: Any) -> Finding:
+        test, observed = self._test(N, *counts)
         method = "the hypergeometric test" if len(N) == 1 else "the stratified hypergeometric test"
-        return Finding(n_events - total, "exact", method)
+        return Finding(observed - test.upper_limit(float(self.alpha)), "exact", method)
 
 
 def _read_arm(arm: str, size: object, events: object) -> IntArray:

@@ -18,6 +18,7 @@ from ..tables.numbering import Labels
 from ..tables.numbers import read_numbers
 from .assignment import read_assignment
 from .covariates import Covariates, read_covariates
+from .folds import advice_on_folds
 from .graph import position_warnings, read_graph
 from .ids import read_row_ids
 from .values import read_max_outcome, read_outcomes, read_subgroup, read_treatment
@@ -138,6 +139,7 @@ def total_of(outcomes: Array) -> float:
     return sum(np.add.reduceat(outcomes, np.arange(0, len(outcomes), 512)).tolist())
 
 
+@advice_on_folds()
 def read_experiment(
     X: Any,
     Y: Any,

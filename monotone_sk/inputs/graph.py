@@ -8,7 +8,6 @@ from .._typing import Array
 from ..exceptions import ValidityWarning
 from ..network import Network, as_network
 from ..tables.columns import index_of
-from .folds import advice_on_folds
 from .ids import labels_for_certain, one_sided_warnings
 
 
@@ -16,8 +15,7 @@ def read_graph(graph: Any, X: Any, Y: Any, n_units: int, ids: Array | None = Non
     """The network whose unit i is row i of X."""
     index = index_of(X)
     ids = labels_for_certain(index) if ids is None else ids
-    with advice_on_folds():
-        return as_network(graph, n_units, None if index is None else index.to_numpy(), ids)
+    return as_network(graph, n_units, None if index is None else index.to_numpy(), ids)
 
 
 def position_warnings(network: Network, X: Any, Y: Any, ids: Array | None) -> list[ValidityWarning]:

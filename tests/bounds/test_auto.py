@@ -1,4 +1,6 @@
 import json
+import threading
+import time
 import warnings
 
 import numpy as np
@@ -100,6 +102,7 @@ def test_with_a_graph_it_is_the_best_of_four_that_can_be_refitted(parameters, da
 def test_the_summary_lists_the_tests_and_says_whether_the_graph_helped():
     summary = AutoBound().fit(X, Y, STREET).summary()
     assert "The graph helped" in str(summary)
+    assert summary.graph.startswith("400 units")
     assert f"HypergeometricBound at alpha=0.025: {summary.tests[0]['lower_bound']}" in str(summary)
     assert json.loads(json.dumps(summary.to_dict()))["version"] == monotone_sk.__version__
     assert "The graph did not help" in str(AutoBound().fit(X, THETA | X, STREET).summary())
@@ -112,6 +115,26 @@ def test_data_are_read_once_and_neighbourhoods_found_once(monkeypatch):
     )
     AutoBound().fit(X, Y, STREET)
     assert len(searches) == 1
+
+
+def test_no_thread_outlives_an_interrupt(monkeypatch):
+    started, finished, solve = threading.Event(), [], HypergeometricBound._solve
+
+    def slow(*arguments):
+        started.set()
+        time.sleep(0.1)
+        finished.append(True)
+        return solve(*arguments)
+
+    def interrupt(*arguments):
+        started.wait()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(HypergeometricBound, "_solve", slow)
+    monkeypatch.setattr(AutoBound, "_martingales", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        AutoBound(n_jobs=2).fit(X, Y, STREET)
+    assert finished
 
 
 def test_each_warning_comes_once():

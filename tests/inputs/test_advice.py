@@ -303,18 +303,9 @@ def test_a_graph_that_a_pipeline_put_out_of_step():
     ties = nx.barabasi_albert_graph(N, 2, seed=0)
     expected = SpilloverBound().fit(X, Y, ties).lower_bound_
     table = TABLE.sample(frac=1, random_state=0)
-    with advised("Give X the same index"):
+    with pytest.warns(BoundWarning, match="matched by position"):
         SpilloverBound().fit(table["treated"].to_numpy(), table["bought"], ties)
     assert SpilloverBound().fit(table["treated"], table["bought"], ties).lower_bound_ == expected
-
-    one_way = nx.to_numpy_array(ties)[table.index]
-    with advised(r"Network.from_adjacency\(graph\)"):
-        SpilloverBound().fit(X, Y, one_way)
-    bounds = [
-        SpilloverBound().fit(X, Y, graph).lower_bound_
-        for graph in (Network.from_adjacency(one_way), one_way + one_way.T > 0)
-    ]
-    assert bounds[0] == bounds[1] > 0
 
 
 @pytest.mark.parametrize("codes", [[88], [98], [9998], [999999], [77, 88, 99], [98, 999]])

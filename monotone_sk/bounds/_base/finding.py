@@ -85,7 +85,8 @@ def result_of(
         "coin_flips": design.probabilities is not None,
         "constrained": design.constraint is not None,
     }
-    uses_graph = experiment.network is not None and needs.graph != "unused"
+    if experiment.network is not None and needs.graph != "unused":
+        facts["graph"] = experiment.network.describe()
     claimed = experiment
     if bound.assumption == "untreated" and needs.clip is not None:
         # Harm may lie above the clip, so the claim is on the clipped outcomes alone.
@@ -106,7 +107,7 @@ def result_of(
             )
     monotone = bound.assumption == "unit" and not getattr(bound, "max_harmed", 0)
     # A positive bound with no graph has already shown which way the arms differ.
-    if monotone and (finding.lower_bound <= 0 or uses_graph):
+    if monotone and (finding.lower_bound <= 0 or "graph" in facts):
         warned += diagnose_direction(experiment, bound.effect)
 
     used = {"covariates": needs.covariates, "graph": needs.graph != "unused"}

@@ -105,7 +105,7 @@ class Clusters:
 
         # A cluster's share of the variance goes by its weight, so few may carry most of it.
         weight = odds / (1 - chance) * sizes**2
-        self.n_effective = float((weight @ (1 - chance)) ** 2 / (weight**2 @ (1 - chance)))
+        self.n_effective = round((weight @ (1 - chance)) ** 2 / (weight**2 @ (1 - chance)), 6)
         weight = weight[~assigned]
         satterthwaite = weight.sum() ** 2 / (weight**2 / (1 - whole)).sum()
         self.freedom = max(min(float((1 - whole).sum()), satterthwaite), 1.0)
