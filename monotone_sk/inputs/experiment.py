@@ -16,7 +16,7 @@ from ..network import Network, restricted
 from ..tables.columns import check_same_index, index_of, lazy_column_warnings
 from ..tables.numbering import Labels
 from ..tables.numbers import read_numbers
-from .assignment import read_assignment
+from .assignment import design_warnings, read_assignment
 from .covariates import Covariates, read_covariates
 from .folds import advice_on_folds
 from .graph import position_warnings, read_graph
@@ -204,6 +204,7 @@ def read_experiment(
     assignment, blocks, groups = read_assignment(
         treated, index if ids is None else ids, design, strata, clusters, probabilities
     )
+    warnings += design_warnings(design, X, Y, ids)
     network = read_graph(graph, X, Y, n_units, ids) if needs_graph else None
     if network is not None:
         warnings += [*network.cautions, *position_warnings(network, X, Y, ids)]
