@@ -18,6 +18,7 @@ AS_CHANCES = (
     "If they are each unit's chance of treatment, pass them as probabilities=, from 0 to 1, to "
     "AutoBound"
 )
+_AS_CLUSTERS = " If whole groups were randomized, pass the labels as clusters= instead of strata=."
 
 
 def read_assignment(
@@ -62,11 +63,13 @@ def read_design(
             "treated. A bound needs treated and untreated units, so pass the whole experiment."
         )
     elif not assignment.informative.any():
+        # Labels of single units, or of the two arms, are no clusters either.
+        as_clusters = groups is None and mechanism.sizes.max() > 1 and mechanism.n_strata > 2
         raise ValueError(
             f"No stratum has both arms: each of {show_some(mechanism.stratum_labels)} is all "
             "treated or all untreated, so there is nothing to compare. Pass the blocks within "
-            "which treatment was randomized, or no strata for complete randomization. If whole "
-            f"groups were randomized, pass the labels as clusters= instead. {AS_CHANCES}."
+            "which treatment was randomized, or no strata for complete randomization. "
+            f"{AS_CHANCES}.{_AS_CLUSTERS * bool(as_clusters)}"
         )
     return assignment
 

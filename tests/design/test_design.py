@@ -1,9 +1,11 @@
 """`Design` against the arguments that it replaces, and what it refuses."""
 
 import pickle
+import warnings
 from dataclasses import fields
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
-from monotone_sk import BoundWarning, Design, TooLargeError
+from monotone_sk import BoundWarning, Design, MartingaleBound, TooLargeError, ValidityWarning
 from monotone_sk.inputs.experiment import read_experiment
 
 _rng = np.random.default_rng(0)
@@ -261,3 +263,29 @@ def test_polars_rows_that_a_join_has_moved(labels):
         read(moved["X"], design=design, ids=np.arange(120) + 1000)
     with pytest.raises(ValueError, match=r"Design\(labels"):
         Design(120, probabilities=0.5).to_json(moved["X"], ids=moved["id"])
+
+
+@pytest.mark.parametrize(
+    ("units", "chance", "form", "ids", "warns"),
+    [
+        (PEOPLE.index, PEOPLE.chance, pl.Series, None, True),
+        (PEOPLE.index, PEOPLE.chance, np.asarray, None, True),
+        (range(120), PEOPLE.chance, pl.Series, None, True),
+        (120, PEOPLE.chance, pl.Series, PEOPLE.own.to_numpy(), True),
+        (120, PEOPLE.chance, partial(pd.Series, index=PEOPLE.index), None, True),
+        (PEOPLE.index, PEOPLE.chance, pl.Series, PEOPLE.index, False),
+        (PEOPLE.index, PEOPLE.chance, partial(pd.Series, index=PEOPLE.index), None, False),
+        (120, PEOPLE.chance, pl.Series, None, False),
+        (pd.RangeIndex(120), PEOPLE.chance, pd.Series, None, False),
+        (PEOPLE.index, 0.5, pl.Series, None, False),  # Any row can stand for any unit.
+    ],
+)
+def test_labels_on_one_side_only_warn(units, chance, form, ids, warns):
+    design = Design(units, probabilities=np.asarray(chance))
+    X = form(np.asarray(design.draw(0)))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        MartingaleBound().fit(X, X, design=design, ids=ids)
+    assert [w.category for w in caught if "by position" in str(w.message)] == [
+        ValidityWarning
+    ] * warns

@@ -195,7 +195,7 @@ def test_bernoulli_assignment():
         ({"probabilities": 50}, "Divide percentages by 100"),
         ({"probabilities": 0.5, "strata": UNIT // 120}, "probabilities= alone"),
         ({"probabilities": np.where(UNIT % 2, 0.4, 0.6)}, "its cluster's chance"),
-        ({"probabilities": np.where(UNIT, 0.5, 1 - BY_HOME)}, "each unit's chance"),
+        ({"probabilities": np.where(HOME, 0.5, 1 - BY_HOME)}, "each unit's chance"),
     ]:
         with advised(advice):
             flips(**wrong)
@@ -237,7 +237,7 @@ def test_probabilities_passed_as_labels():
     rng = np.random.default_rng(0)
     chance = rng.uniform(0.05, 0.95, 2000)
     treated, bought = rng.random((2, 2000)) < chance
-    advice = "probabilities=.*MartingaleBound"
+    advice = "probabilities=.*AutoBound"
     with advised(advice, never="clusters="):
         exact(treated, bought, strata=chance)
     with pytest.warns(BoundWarning, match="one arm only"):
