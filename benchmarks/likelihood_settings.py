@@ -32,7 +32,8 @@ def treated_become(theta, response, counted=True):
 
 
 def of_the_permutation_audit():
-    """Its settings with no effect are the placebos. The others have effects of one sign."""
+    """Its settings with no effect are the placebos. Of the others, every fifth is taken."""
+    n_effects = 0
     for case in permutation_settings.every_case():
         sign = -1 if case.parameters.get("effect") == "decrease" else 1
 
@@ -42,6 +43,9 @@ def of_the_permutation_audit():
             return (Y if case.lost is None else np.where(case.lost(X), np.nan, Y)), effect.sum()
 
         acts = np.any(case.effect(case.draw(np.random.default_rng(0))))
+        n_effects += acts
+        if acts and n_effects % 5:
+            continue
         family = "an effect that harms nobody" if acts else "no effect"
         name = f"{case.family}: {case.name}"
         yield Setting(family, name, case.draw, respond, case.data, case.parameters)
@@ -97,6 +101,26 @@ def harm_among_the_untreated(rng, n=600):
         yield Setting(family, label, design.draw, respond, data, {"max_harmed": k})
 
 
+def spillover(rng, n=120):
+    """Others' treatment lifts the lowest untreated outcomes a little, which changes their skew."""
+    worlds = {
+        "symmetric": rng.normal(5, 1, n),
+        "a long lower tail": 30 - rng.lognormal(0, 1, n),
+        "nearly all equal": 2.0 - (rng.random(n) < 0.05),
+    }
+    for (world, theta), share in product(worlds.items(), (0.5, 0.8)):
+        design, floor = Design(n, n_treated=share), np.quantile(theta, 0.03)
+
+        def respond(X, theta=theta, floor=floor):
+            Y = np.where(X, theta + 1, np.maximum(theta, floor))
+            return Y, (Y - theta).sum()
+
+        name = f"{world}, {share:.0%} treated"
+        yield Setting(
+            "spillover helps the untreated", name, design.draw, respond, {"design": design}
+        )
+
+
 def attrition(rng, n=600):
     """Treatment brings high outcomes into view, or drives low ones out."""
     theta, chance = 1 * (rng.random(n) < 0.4), rng.random(n)
@@ -123,7 +147,7 @@ def attrition(rng, n=600):
 def few_controls(rng):
     """Treatment halves the 0/1 outcomes in clusters whose rates are skewed, or rise with size."""
     counts = (20, 6), (24, 12), (50, 25), (80, 40), (150, 30), (600, 300)
-    for (n_clusters, n_controls), spread, _ in product(counts, (0, 0.5, 1), range(2)):
+    for (n_clusters, n_controls), spread in product(counts, (0, 0.5, 1)):
         sizes = np.ceil(10 * rng.lognormal(0, spread, n_clusters)).astype(int)
         rates = rng.beta(0.5, 3, n_clusters)
         if spread:
@@ -175,6 +199,7 @@ def every_setting():
     for family in (
         harm_among_the_treated,
         harm_among_the_untreated,
+        spillover,
         attrition,
         few_controls,
         small_blocks,

@@ -18,8 +18,8 @@ from ._base.requirements import Requirements
 
 FEWEST_EFFECTIVE = 10
 """Fewer effective controls than this cannot show how the outcomes vary."""
-MOST_SKEW = 0.2
-"""Of the controls' total. Past it, a few large values decide the bound."""
+MOST_SKEW, ENOUGH_FOR_A_TAIL = 0.2, 100
+"""The skewness of the controls' total past which it takes so many effective controls."""
 
 _WITH_A_PROOF = (
     'AutoBound(assumption="untreated", exact=True) holds at any size, given a cap on the outcomes. '
@@ -194,16 +194,16 @@ def _doubts(clusters: Clusters, experiment: Experiment, direction: Direction) ->
         f"{direction.reference_arm} {'units' if experiment.design.cluster is None else 'clusters'}"
     )
     residuals = clusters.residuals
+    skewed = (residuals**3).sum() > MOST_SKEW * (residuals @ residuals) ** 1.5 + 1e-20
+    # The bound itself allows for one unit at the cap, but not for a whole cluster there.
+    unlimited = clusters.controls.unit_caps is None or experiment.design.cluster is not None
     if clusters.n_effective < FEWEST_EFFECTIVE:
         n_effective = math.floor(10 * clusters.n_effective) / 10
         reason = (
             f"allowing for their sizes and chances, the design has only {n_effective:g} "
             f"effective {controls}, and it takes {FEWEST_EFFECTIVE}"
         )
-    elif (
-        # The bound itself allows for one unit at the cap, but not for a whole cluster there.
-        clusters.controls.unit_caps is None or experiment.design.cluster is not None
-    ) and (residuals**3).sum() > MOST_SKEW * (residuals @ residuals) ** 1.5 + 1e-20:
+    elif skewed and unlimited and clusters.n_effective < ENOUGH_FOR_A_TAIL:
         reason = (
             f"the outcomes have a heavy tail, and the {controls} are too few to show all of it, "
             "so treatment could have hidden larger values"

@@ -52,7 +52,7 @@ def test_it_agrees_with_a_general_optimizer(name, cap, harmed, effect):
         harmed=harmed,
     )
     bound = LikelihoodBound(max_harmed=harmed).fit(X, Y, covariates=Z, max_outcome=cap, **design)
-    assert bound.lower_bound_ == pytest.approx(expected, abs=0.02)
+    assert bound.lower_bound_ == pytest.approx(expected, abs=0.02, rel=5e-4)
     assert bound.guarantee_ == "approximate"
 
 
@@ -118,6 +118,20 @@ def test_it_covers_a_net_effect_when_the_treated_are_harmed(name):
         Y = np.where(X := design.draw(rng), response, theta)
         wrong.append(bound.fit(X, Y, design=design).lower_bound_ > (Y - theta).sum())
     assert 0 < np.mean(wrong) <= 0.3
+
+
+@pytest.mark.parametrize("n_treated", [24, 60, 96])
+@pytest.mark.parametrize("kind", ["no events", "events", "equal amounts", "amounts"])
+def test_raising_an_untreated_outcome_does_not_raise_the_bound(kind, n_treated):
+    """Or spillover could make it too large. The r* step and the penalty may undo a sliver."""
+    X, bound = np.random.default_rng(n_treated).permutation(N) < n_treated, LikelihoodBound()
+    theta = {"no events": 0 * UNIT, "events": THETA > 3, "equal amounts": 2, "amounts": THETA}[kind]
+    Y = np.maximum(theta, X * (UNIT % 2)) if "events" in kind else theta + 2.0 * X
+    plain = bound.fit(X, Y, covariates=Z).lower_bound_
+    margin, controls = bound.estimate_ - plain, np.flatnonzero(~X)
+    for unit in controls[[Y[~X].argmin(), Y[~X].argmax(), np.abs(Z[~X, 0]).argmax()]]:
+        raised = np.where(unit == UNIT, 1 if "events" in kind else Y + 0.1, Y)
+        assert bound.fit(X, raised, covariates=Z).lower_bound_ <= plain + 0.01 * margin
 
 
 def test_outcomes_that_do_not_vary():

@@ -1,5 +1,7 @@
 """The likelihood bound from its definition, with dense matrices and general optimizers."""
 
+from functools import cache
+
 import numpy as np
 from scipy import optimize, stats
 
@@ -35,6 +37,7 @@ def bound(X, Y, chance, *, group, cluster, columns, finite=1, cap=None, harmed=0
         left = 1 - p[C] * np.exp(np.minimum(a * u, 50))
         return (np.log(1 - p[C]) - np.log(np.maximum(left, 1e-300))) / a
 
+    @cache
     def profile(t):
         def objective(b):
             u = t * y[C] - D[C] @ b
@@ -73,10 +76,14 @@ def bound(X, Y, chance, *, group, cluster, columns, finite=1, cap=None, harmed=0
 
     def best(q, penalized):
         rough = q / np.sqrt(v[C] @ (y[C] - n[C] * Y[~X].mean()) ** 2)
+        # Far to the right the chords are infinite, so walk up from the left.
+        grid, k = np.log(rough) + np.arange(-8, 3, 0.7), 1 if penalized and budget else 8
+        while limit(np.exp(grid[k + 1]), q, penalized) < limit(np.exp(grid[k]), q, penalized):
+            k += 1
         return optimize.minimize_scalar(
             lambda s: limit(np.exp(s), q, penalized),
-            bounds=np.log(rough) + np.array([-3, 1.5]),
-            options={"xatol": 1e-4},
+            bounds=grid[[k - 1, k + 1]],
+            options={"xatol": 1e-3},
         )
 
     t = np.exp(best(q, False).x)

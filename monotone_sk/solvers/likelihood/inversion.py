@@ -112,6 +112,9 @@ class LikelihoodRatio:
 
     def _adjusted(self, q: float, t: float | None) -> float:
         """One r* step. It may only raise q, and no further than Markov's inequality would."""
+        # Equal controls show no skew. A step here would let one larger control raise the bound.
+        if not self._error:
+            return q
         alpha = max(float(stdtr(self.clusters.freedom, -q)), np.finfo(float).tiny)
         markov = max(math.sqrt(-2 * math.log(alpha)), q)
         wald = 0 if t is None else t * math.sqrt(self.profile(t).curvature)
