@@ -193,7 +193,7 @@ def _doubts(clusters: Clusters, experiment: Experiment, direction: Direction) ->
     controls = (
         f"{direction.reference_arm} {'units' if experiment.design.cluster is None else 'clusters'}"
     )
-    residuals = clusters.residuals
+    residuals, (n_controls, n_columns) = clusters.residuals, clusters.controls.columns.shape
     skewed = (residuals**3).sum() > MOST_SKEW * (residuals @ residuals) ** 1.5 + 1e-20
     # The bound itself allows for one unit at the cap, but not for a whole cluster there.
     unlimited = clusters.controls.unit_caps is None or experiment.design.cluster is not None
@@ -208,6 +208,8 @@ def _doubts(clusters: Clusters, experiment: Experiment, direction: Direction) ->
             f"the outcomes have a heavy tail, and the {controls} are too few to show all of it, "
             "so treatment could have hidden larger values"
         )
+    elif n_columns > n_controls / 10 and clusters.most_leverage > 0.5:
+        reason = f"there are {n_columns:,} covariates for {n_controls:,} {controls}, and some have extreme values, so the fit may not carry over to the other arm"
     else:
         return []
     return [

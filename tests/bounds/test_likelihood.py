@@ -233,6 +233,10 @@ def test_few_effective_controls_and_heavy_tails_are_warned_of():
         LikelihoodBound().fit(np.minimum(UNIT, 60) % 2, even, clusters=np.minimum(UNIT, 60))
     with pytest.warns(ApproximationWarning, match="heavy tail"):
         LikelihoodBound().fit(UNIT % 2, rng.lognormal(0, 1.5, N))
+    columns = rng.normal(size=(N, 8))
+    assert LikelihoodBound().fit(UNIT % 2, even, covariates=columns).warnings_ == []
+    with pytest.warns(ApproximationWarning, match="8 covariates for 60 untreated units"):
+        LikelihoodBound().fit(UNIT % 2, even, covariates=columns**3)
 
 
 def test_progresa():

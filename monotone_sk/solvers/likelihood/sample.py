@@ -100,6 +100,7 @@ class Clusters:
             pooled, design.to_clusters(design.sizes / np.maximum(design.sizes - 1, 1))[rows], 1
         )
         own, whole, self.residuals = _leverages(self.controls)
+        self.most_leverage = float(whole.max())
         self.inflation = finite[~assigned] * (1 - own) / (1 - whole) ** 2
         """a, which is HC2 for the intercepts and HC3 for the covariates."""
 
