@@ -13,6 +13,7 @@ from monotone_sk import (
     ExposureBound,
     HypergeometricBound,
     IndirectEffectBound,
+    LikelihoodBound,
     MartingaleBound,
     Network,
     SpilloverBound,
@@ -173,11 +174,12 @@ def indirect_share(treated, n_repeats, quick):
     return assess(bound, simulate, n_repeats=n_repeats, random_state=0).share_recovered
 
 
-def share_kept(max_harmed, n_repeats, quick):
-    bounds = {most: MartingaleBound(max_harmed=most) for most in (0, max_harmed)}
-    simulate = partial(make_network_experiment, graph(VILLAGES, quick))
+def share_kept(bound, treated, n_repeats, quick):
+    """Of what the same class proves with its defaults."""
+    bounds = {"weaker": bound, "default": type(bound)()}
+    simulate = partial(make_network_experiment, graph(VILLAGES, quick), n_treated=treated)
     found = assess(bounds, simulate, n_repeats=n_repeats, random_state=0)
-    return found[max_harmed].bounds.sum() / max(found[0].bounds.sum(), 1)
+    return found["weaker"].bounds.sum() / max(found["default"].bounds.sum(), 1)
 
 
 def subgroup_share(size, n_repeats, quick):
@@ -191,10 +193,14 @@ def subgroup_share(size, n_repeats, quick):
 
 
 def report_questions(n_repeats, args):
+    harmed = partial(share_kept, MartingaleBound(max_harmed=10))
+    untreated = partial(share_kept, AutoBound(assumption="untreated"))
     questions = {
         "the effect on the untreated recovered, 10% treated": (indirect_share, 0.1, 0.75),
         "the same, 30% treated": (indirect_share, 0.3, 0.45),
-        "the bound kept with max_harmed=10": (share_kept, 10, 0.72),
+        "the bound kept with max_harmed=10": (harmed, 0.1, 0.72),
+        'the bound kept with assumption="untreated", 10% treated': (untreated, 0.1, 0.92),
+        "the same bound kept, 30% treated": (untreated, 0.3, 0.92),
         "AutoBound, the effect on a random 40% recovered": (subgroup_share, 0.4, 0.7),
     }
     tasks = [(partial(ask, value), n_repeats, args.quick) for ask, value, _ in questions.values()]
@@ -267,9 +273,10 @@ def under_harm(n_repeats):
     """Of 1,000 units half are treated, and 20 of the others lose their outcome."""
     harmful = {"n_treated": 0.5, "baseline": 0.2, "spillover": 0, "n_harmed": 20}
     simulate = partial(make_network_experiment, np.arange(1000)[:, None], **harmful)
+    kinds = {HypergeometricBound: {}, MartingaleBound: {"d_max": 0}, LikelihoodBound: {}}
     bounds = {
         f"`{kind.__name__}(max_harmed={most})`": kind(max_harmed=most, **reach)
-        for kind, reach in ((HypergeometricBound, {}), (MartingaleBound, {"d_max": 0}))
+        for kind, reach in kinds.items()
         for most in (0, 20)
     }
     for name, found in assess(bounds, simulate, n_repeats=n_repeats, random_state=0).items():

@@ -11,6 +11,7 @@ from monotone_sk import (
     BoundSearch,
     ExposureBound,
     HypergeometricBound,
+    LikelihoodBound,
     MartingaleBound,
     Network,
     SpilloverBound,
@@ -214,6 +215,32 @@ def auto(scale):
     yield timed("`MartingaleBound(boldness=0.5)` there", "its default", 1.1, timid, took)
 
 
+def with_covariates(bound, n, n_strata=1):
+    """A fit on skewed amounts. The effect is weak, since a clear one settles the p-value early."""
+    rng = np.random.default_rng(0)
+    X, z = rng.permutation(n) < n / 2, rng.normal(size=(n, 5))
+    Y = rng.lognormal(z[:, 0] / 2, 0.5) + 5 * X / np.sqrt(n)
+    strata = None if n_strata == 1 else np.arange(n) % n_strata
+    return partial(bound.fit, X, Y, covariates=z, strata=strata)
+
+
+def fit_likelihood(n):
+    with_covariates(LikelihoodBound(), n)()
+
+
+def likelihood(scale):
+    n, bound = int(1e6 * scale), LikelihoodBound()
+    job, fit = f"`LikelihoodBound`, {n:,} rows, 5 covariates", with_covariates(bound, n)
+    took = seconds(fit)
+    yield timed(job, "`TTestBound`", 10, took, with_covariates(TTestBound(), n))
+    yield timed(job, "a tenth of the rows", 13, took, with_covariates(bound, n // 10))
+    for n_strata in (n // 1000, n // 50):
+        stratified = with_covariates(bound, n, n_strata)
+        yield timed(f"the same, in {n_strata:,} strata", "one", 2, stratified, took)
+    held = resident_bytes(fit_likelihood, n) if scale == 1 else peak_bytes(fit)
+    yield sized("the same, the whole process", "1 GB", 1, held, 1e9)
+
+
 def missing(scale):
     rng, n = np.random.default_rng(0), int(1e6 * scale)
     X = rng.random(n) < 0.5
@@ -320,6 +347,7 @@ RATIOS = (
     exposure,
     martingale,
     auto,
+    likelihood,
     missing,
     searches,
 )
