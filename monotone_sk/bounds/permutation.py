@@ -14,15 +14,20 @@ from ..inputs.experiment import Experiment
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..parameters import RandomState, check_number, read_seed
 from ..solvers.permutation import PermutationProblem, Solution, solve
-from ..tables.wording import show_some
 from ._base.estimator import BaseBound, requirements_of
-from ._base.finding import Finding
+from ._base.finding import Finding, adjustment_notes
 from ._base.requirements import Requirements
 
 FEWEST_RESAMPLES = 9999
 TAIL_RESAMPLES = 200
 """How many resamples should lie beyond the critical value."""
+_MOST_CLAIMS, _FEWEST_IN_TAIL = 6, 20
+"""A table with more rows draws no more resamples for each, while so many lie in the tail."""
 _LARGEST_WHOLE_TOTAL = 2**50
+_WHOLE = (
+    "Every outcome is a whole number, so they are assumed to be whole under any assignment. For "
+    "amounts that only happen to be whole, use a larger unit, such as thousands."
+)
 
 
 class PermutationBound(BaseBound):
@@ -64,8 +69,8 @@ class PermutationBound(BaseBound):
         outcome is a whole number, θ is taken to be whole too.
     counterfactual_bound_ : int or float
         The matching bound on the counterfactual total, Σθ.
-    relative_bound_ : float
-        A lower confidence bound on the ratio of the effect to that total.
+    lift_bound_, relative_bound_ : float
+        The bound per treated unit over the mean of θ; and the bound over Σθ.
     p_value_ : float
         Of the one-sided test of no effect on anybody. It uses the scores of ``alpha=0.05``, so at
         other levels it can disagree slightly with whether the bound is positive.
@@ -132,10 +137,12 @@ class PermutationBound(BaseBound):
             keeps=("others", "missing"),
         )
 
-    def _n_resamples(self) -> int:
+    def _n_resamples(self, n_claims: int = 1) -> int:
         alpha = float(self.alpha)
         if isinstance(self.n_resamples, str) and self.n_resamples == "auto":
-            return max(FEWEST_RESAMPLES, math.ceil(TAIL_RESAMPLES / alpha))
+            # Splitting alpha would otherwise make a table's time quadratic in its rows.
+            tail = max(TAIL_RESAMPLES * min(_MOST_CLAIMS / n_claims, 1), _FEWEST_IN_TAIL)
+            return max(FEWEST_RESAMPLES, math.ceil(tail / alpha))
         try:
             check_number("n_resamples", self.n_resamples, low=1, integer=True)
         except ValueError as error:
@@ -151,8 +158,8 @@ class PermutationBound(BaseBound):
         caps = requirements_of(self).caps(experiment)
         problem = problem_of(experiment, direction, caps)
         alpha, seed = float(self.alpha), read_seed(self.random_state)
-        solution = solve(problem, alpha, self._n_resamples(), seed, self.max_memory_gb)
-        binary = problem.whole and caps is not None and bool(np.all(caps <= 1))
+        n_resamples = self._n_resamples(experiment.n_claims)
+        solution = solve(problem, alpha, n_resamples, seed, self.max_memory_gb)
         adjusts = experiment.covariates is not None or experiment.design.balance is not None
         facts = {
             "p_value": solution.p_value,
@@ -163,24 +170,17 @@ class PermutationBound(BaseBound):
             solution.lower_bound,
             "approximate",
             f"the {'regression-adjusted ' * adjusts}randomization test, "
-            f"{self._reference(solution)}, at the least favourable counterfactual found",
+            f"{_reference(solution, n_resamples)}, at the least favourable counterfactual found",
             {
                 "p_value_": solution.p_value,
                 "estimate_": solution.estimate,
                 "worst_case_": direction.sign * solution.theta + 0.0,
             },
             list(_warnings(solution, alpha)),
-            _notes(experiment, whole=problem.whole and not binary),
-            binary,
+            adjustment_notes(experiment) + [_WHOLE] * (problem.whole and not experiment.is_binary),
+            experiment.is_binary,
             facts,
         )
-
-    def _reference(self, solution: Solution) -> str:
-        return {
-            "enumerated": "over every assignment",
-            "resampled": f"over {self._n_resamples():,} resampled assignments",
-            "normal": "with a normal tail for all but any dominant scores",
-        }[solution.method]
 
 
 def problem_of(
@@ -202,6 +202,14 @@ def problem_of(
         experiment.subgroup,
         missing,
     )
+
+
+def _reference(solution: Solution, n_resamples: int) -> str:
+    return {
+        "enumerated": "over every assignment",
+        "resampled": f"over {n_resamples:,} resampled assignments",
+        "normal": "with a normal tail for all but any dominant scores",
+    }[solution.method]
 
 
 def _exact_part(solution: Solution, problem: PermutationProblem) -> str:
@@ -231,21 +239,3 @@ def _warnings(solution: Solution, alpha: float) -> Iterator[BoundWarning]:
             f"a p-value below {solution.smallest_p_value:.3g}, so the bound is 0 whatever the "
             "effect. It takes more units of randomization, a looser constraint or a larger alpha."
         )
-
-
-def _notes(experiment: Experiment, *, whole: bool) -> list[str]:
-    notes = []
-    if experiment.covariates is not None:
-        notes.append(
-            f"The bound adjusts for the covariates {show_some(experiment.covariates.names)}. "
-            "Treatment must not have affected them. They need not fit any model."
-        )
-    if experiment.design.balance is not None:
-        notes.append("The bound adjusts for the columns that the design balanced.")
-    if whole:
-        notes.append(
-            "Every outcome is a whole number, so they are assumed to be whole under any "
-            "assignment. For amounts that only happen to be whole, use a larger unit, such as "
-            "thousands."
-        )
-    return notes

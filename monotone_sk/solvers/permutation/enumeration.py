@@ -31,7 +31,7 @@ def least_accepted(
 
 def _by_effect(space: SearchSpace, bound: int, most: int) -> list[FloatArray]:
     """The θ with an effect of 0, 1, … below ``bound``; or nothing, if more than ``most``."""
-    if bound > _LARGEST_BOUND:
+    if not 0 < bound <= _LARGEST_BOUND:
         return []
     start, slack = space.imputations[0], space.slacks[0]
     thetas = start[None] if space.imputer is None else space.imputer.every_whole(start, most)

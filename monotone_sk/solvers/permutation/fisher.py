@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._typing import FloatArray
-from .resampling import Reference
+from .reference import Reference
 from .residuals import Adjustment
 from .scores import Scorer
 

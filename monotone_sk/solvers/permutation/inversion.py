@@ -16,11 +16,11 @@ from .estimate import estimate_from, point_estimate
 from .fisher import FisherTest, tolerance
 from .imputations import ImputationSearch
 from .local_search import MOST_SITES, LocalSearch
-from .outliers import outlier_patterns
+from .outliers import is_swamped, outlier_patterns
 from .patterns import AffectedUnits, Pattern, patterns
 from .problem import PermutationProblem, SearchSpace
-from .reference import choose_reference
-from .resampling import Method, Reference
+from .reference import Reference, choose_reference
+from .resampling import Method
 from .residuals import Adjustment, Sample
 from .scores import Scorer
 
@@ -34,6 +34,7 @@ _LEAST_GAIN = 0.002
 _CLOSE = 50
 """A pattern that is rejected by fewer tolerances than this is worth improving."""
 _UNFINISHED = "it was still falling when the search stopped"
+_SWAMPED = "a few outcomes dwarf all the others, and the search is least sure on such data"
 _MANY_MISSING = "it turns on the missing outcomes' values, and they are too many to try each"
 
 
@@ -70,7 +71,8 @@ def solve(
     theta = np.maximum(theta, problem.floor)
     # "No effect" is rejected only if it is under every imputation.
     p_value = max(map(search.test.p_value, search.space.imputations))
-    smallest, doubt = (0.0, search.doubt) if bound else (reference.smallest_p_value(), None)
+    smallest = 0.0 if bound else reference.p_value(np.where(sample.assigned, 1.0, -1.0))
+    doubt = search.doubt if bound else None
     estimate = search.estimate
     if problem.missing is not None:  # The search's own estimate counts the imputed values.
         known = ~problem.missing if problem.counted is None else problem.counted & ~problem.missing
@@ -119,9 +121,9 @@ class WorstCaseSearch:
         yield from self._under(self.space.imputations)
         if self.space.imputer is not None and self._bound:
             yield from self._impute_again(self.space.imputer)
-        if not (self._whole and self._bound):
-            return
-        if found := least_accepted(self.test, self.space, int(self._bound)):
+        if self._bound and is_swamped(self.test, self.worst):
+            self.doubt = _SWAMPED
+        if self._whole and (found := least_accepted(self.test, self.space, int(self._bound))):
             self._bound, self.worst, self.doubt = float(found[0]), found[1], None
             yield self._bound
 
@@ -170,12 +172,12 @@ class WorstCaseSearch:
                 stage(views[0])
                 yield self._bound
 
-    def _rounds(self, gain: float = _LEAST_GAIN) -> Iterator[None]:
-        """Repeat a stage for as long as it lowers the bound by more than this share."""
-        for _ in range(_MOST_ROUNDS):
+    def _rounds(self, patience: int = 0) -> Iterator[None]:
+        """Repeat a stage for as long as it lowers the bound, in the first rounds by any amount."""
+        for done in range(_MOST_ROUNDS):
             before = self._bound
             yield
-            if not 0 < self._bound < before * (1 - gain):
+            if not 0 < self._bound < before * (1 - _LEAST_GAIN * (done >= patience)):
                 return
         self.doubt = _UNFINISHED
 
@@ -219,7 +221,7 @@ class WorstCaseSearch:
         if not starts:
             return
         local = LocalSearch(self.test, self._weights, everybody)
-        for _ in self._rounds(gain=0):
+        for _ in self._rounds(patience=7):
             # Ties can make a whole amount accepted although the next one is not.
             near = self._rejected
             for target in (near, near - 1) if self._whole else (near * (1 - _LEAST_GAIN),):
@@ -236,7 +238,7 @@ class WorstCaseSearch:
 
     def _around_outliers(self, everybody: AffectedUnits) -> None:
         """Try the patterns for outliers just below the bound, and the gradient from their best."""
-        for _ in self._rounds(gain=0):
+        for _ in self._rounds(patience=_MOST_ROUNDS):
             # Aim 1% lower, or 0.03 standard errors if that is less. A smaller gain would be within
             # the Monte Carlo error of the resamples.
             aim = self._bound * (1 - 0.05 / max(self._at_zero, 5))

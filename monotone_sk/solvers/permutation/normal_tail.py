@@ -79,9 +79,6 @@ class NormalTail:
             return 1.0
         return max(float(ndtr(-_normalized(observed, moments))), _SMALLEST_P_VALUE)
 
-    def smallest_p_value(self) -> float:
-        return self.p_value(np.where(self._sample.assigned, 1.0, -1.0))
-
     def _compare(self, scores: FloatArray, z: float) -> tuple[float, Moments, FloatArray | None]:
         """The statistic, its moments, and its resampled values if the normal tail will not do."""
         if len(scores) < self._design.n_clusters:  # Those outside the sample have a score of 0.

@@ -19,6 +19,8 @@ from .patterns import AffectedUnits, Pattern, order_by, patterns, take_in_turn
 
 _FAR = 10
 """So many median deviations out, a residual is no ordinary one."""
+_SWAMPING = 50
+"""Outliers that multiply the scale by this are where an optimiser has beaten the search."""
 _N_HIGH_LEVERAGE = 4
 _LEAST_REACH = 0.2
 """A unit that can move the fit by a smaller share of the residuals' norm adds little variance."""
@@ -31,13 +33,19 @@ def outlier_patterns(
     adjustment, sample = test.adjustment, test.adjustment.sample
     outcomes, slack = everybody.outcomes, everybody.slack
     residuals = adjustment.residuals(outcomes)
-    held = _outlying(test, residuals)
+    distance, far = _distances(test, residuals)
+    # Once a score is at its cap, lowering that cluster changes nothing.
+    capped = test.scorer.slopes(test.scorer(residuals, -ndtri(test.alpha))) == 0
+    held = capped | far
     slacks = [slack * ~sample.to_units(held)]
     if held.any():
-        # Hold the outliers fixed, and run the usual patterns on the rest. In a small stratum an
-        # outlier settles its neighbours' arms wherever the statistic is large, so hold those too.
+        # Hold the outliers fixed, and run the usual patterns on the rest. An outlier may also be
+        # the effect itself, so next hold only those that this amount cannot bring back.
+        others = [held & (distance > amount)]
+        # In a small stratum, one settles its neighbours' arms wherever the statistic is large.
         if sample.stratum is not None:
-            slacks.append(slack * ~sample.to_units(np.isin(sample.stratum, sample.stratum[held])))
+            others.append(np.isin(sample.stratum, sample.stratum[held]))
+        slacks += [slack * ~sample.to_units(o) for o in others if o.any() and (o != held).any()]
         yield from patterns(adjustment, weights, outcomes, slacks, everybody.whole, test.alpha)
 
         # Give equal parts to the k lowest treated clusters, or the k highest. With most treated, a
@@ -66,12 +74,16 @@ def outlier_patterns(
             yield everybody.towards(taken)
 
 
-def _outlying(test: FisherTest, residuals: FloatArray) -> BoolArray:
-    """The clusters whose score is at its cap, or whose residual outweighs all the ordinary ones."""
-    chance, scorer = test.adjustment.sample.chance, test.scorer
-    capped = scorer.slopes(scorer(residuals, -ndtri(test.alpha))) == 0
-    distance = np.abs(residuals - np.median(residuals))
+def is_swamped(test: FisherTest, theta: FloatArray) -> bool:
+    """Whether a few residuals of θ set a scale at which the others are not tilted at all."""
+    distance, far = _distances(test, test.adjustment.residuals(theta))
+    return bool(np.linalg.norm(distance) > _SWAMPING * np.linalg.norm(distance[~far]) > 0)
+
+
+def _distances(test: FisherTest, residuals: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """Each residual's distance from the median, and whether it outweighs all the ordinary ones."""
+    distance, chance = np.abs(residuals - np.median(residuals)), test.adjustment.sample.chance
     # The median is of distinct values, since most may be tied. Times the root, it is about the
     # standard error that the statistic would have without the outliers.
-    far = np.median(np.unique(distance)) * max(_FAR, np.sqrt(chance @ (1 - chance)))
-    return capped | (distance > far)
+    limit = np.median(np.unique(distance)) * max(_FAR, np.sqrt(chance @ (1 - chance)))
+    return distance, distance > limit

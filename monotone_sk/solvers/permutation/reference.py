@@ -9,14 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import FloatArray
-from ...design import Scheme
 from ...design.constraints import Balance
 from ...design.partial import draw_departures, mean_departures, usual_arm
 from ...memory import check_memory
 from .normal_tail import NormalTail
-from .resampling import PackedAssignments, Reference, Resampled
+from .resampling import PackedAssignments, Resampled
 from .residuals import Sample
 
+Reference = Resampled | NormalTail
+"""The randomization distribution of the statistic. Either gives `margins` and a `p_value`."""
 ALWAYS_RESAMPLED = 1000
 """So many clusters, or so many in the smaller arms, are resampled however small α is."""
 MOST_CELLS = 10**8
@@ -71,7 +72,7 @@ def _smaller_arms(
     sample: Sample, balance: Balance | None, rng: np.random.Generator, n_resamples: int
 ) -> Callable[[FloatArray], FloatArray]:
     """The treated clusters' totals, from draws that hold only the few in the smaller arms."""
-    design: Scheme = sample.design
+    design = sample.design
     usual, batches, short = usual_arm(design).astype(float), [], n_resamples
     most = math.ceil(_BATCH_ENTRIES / (1 + mean_departures(design)))
     while short:  # A balance rejects some draws, so it can take several batches more.

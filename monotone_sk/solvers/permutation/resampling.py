@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -16,23 +16,6 @@ _TIE = 1e-10
 _CELLS = 2**16
 """How much of a table of assignments is unpacked at once. It fits in the cache."""
 _MOST_UNPACKED = 2**21
-
-
-class Reference(Protocol):
-    """The randomization distribution of the statistic."""
-
-    method: Method
-    n_assignments: int
-    """How many assignments a statistic is compared over, at most."""
-
-    def margins(self, scores: FloatArray, alpha: float) -> FloatArray:
-        """For each row, how far the statistic passes its critical value. Above 0 rejects."""
-
-    def p_value(self, scores: FloatArray) -> float:
-        """The share of assignments with a statistic at least as large."""
-
-    def smallest_p_value(self) -> float:
-        """The least that any outcomes could give."""
 
 
 class Resampled:
@@ -50,13 +33,12 @@ class Resampled:
         self._assigned, self._totals, self._weights = assigned.astype(float), totals, weights
 
     def margins(self, scores: FloatArray, alpha: float) -> FloatArray:
+        """For each row, how far the statistic passes its critical value. Above 0 rejects."""
         return self._observed(scores) - critical_values(self._totals(scores), alpha, self._weights)
 
     def p_value(self, scores: FloatArray) -> float:
+        """The share of assignments with a statistic at least as large."""
         return tail_share(self._totals(scores[None])[0], self._observed(scores), self._weights)
-
-    def smallest_p_value(self) -> float:
-        return self.p_value(2 * self._assigned - 1)
 
     def _observed(self, scores: FloatArray) -> FloatArray:
         return scores @ self._assigned - rounding(scores)

@@ -11,7 +11,7 @@ from ..._typing import Array, BoolArray, FloatArray, IntArray
 from ...design import Assignment
 from ...inputs.covariates import Covariates
 from ...tables.numbering import indicators
-from ..ttest.regression import whitener
+from ..regression import whitener
 
 
 class Sample:
