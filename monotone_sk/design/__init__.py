@@ -8,6 +8,4 @@ probability, and has the only sampler. Solvers get an `Assignment`: a mechanism 
 from .design import Design, design_of, roster_of
 from .mechanism import Assignment, AssignmentMechanism
 
-Scheme = AssignmentMechanism
-
-__all__ = ["Assignment", "AssignmentMechanism", "Design", "Scheme", "design_of", "roster_of"]
+__all__ = ["Assignment", "AssignmentMechanism", "Design", "design_of", "roster_of"]
