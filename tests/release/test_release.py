@@ -2,6 +2,7 @@
 
 import pickle
 from collections import Counter
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -19,6 +20,10 @@ CORRECTED = {"permutation, decoy"}
 """The search finds a less favourable θ, so the bound may fall. The p-value needs no search."""
 GAIN_A_P_VALUE = ("AutoBound", "BoundSearch(AutoBound)")
 """Where their summaries had None, they may now have a number."""
+CORRECTED_TABLE = "docs/guide/reporting.md"
+"""The corrected search lowers some rows of its table of a real trial, by under 1%."""
+REWORDED_ERROR = "docs/networks.md"
+"""It prints a TooLargeError, whose advice no longer ends in d_max=0."""
 
 _MANUAL_NEEDS = {
     "docs/guide/large-graphs.md": ["dask.dataframe"],
@@ -117,4 +122,11 @@ def test_the_manual_runs_unchanged(checkout, printed, release, page):
         then = then[: len(now)]
     if not then:
         pytest.skip("Every example on this page reads the real data.")
+    then = deepcopy(then)
+    if page == REWORDED_ERROR:
+        assert then[2]["printed"].pop() == "0"
+    if page == CORRECTED_TABLE and len(then) > 1:
+        for column in "lower_bound", "relative_bound", "per_treated":
+            ratios = np.divide(now[1]["summaries"][0][column], then[1]["summaries"][0].pop(column))
+            assert np.all((ratios > 0.99) & (ratios < 1 + 1e-9)), column
     assert_keeps(now, then)
