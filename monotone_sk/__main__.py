@@ -17,8 +17,8 @@ from .simulation import make_network_experiment, make_spatial_experiment
 
 _INTRODUCTION = (
     "How many outcomes did a treatment cause, at least, when units may affect each other in "
-    "unknown ways? Each bound below assumes a randomized experiment, and that treatment never "
-    "lowers anybody's outcome. None assumes a model of who affects whom."
+    "unknown ways? Each bound below assumes a randomized experiment, and none assumes a model "
+    "of who affects whom."
 )
 _CONCLUSION = (
     "A bound is a floor, not an estimate, and a bound of 0 is no evidence of no effect. After "
@@ -29,14 +29,14 @@ _CONCLUSION = (
 def _households() -> list[str]:
     homes = Network.from_groups(np.arange(6000) // 4)
     trial = make_network_experiment(homes, n_treated=0.3, random_state=0)
-    bound = AutoBound().fit(trial.X, trial.Y, graph=homes)
+    bound = AutoBound(assumption="untreated").fit(trial.X, trial.Y, graph=homes)
     return [
         f"In a simulation, {bound.n_treated_:,} of {bound.n_units_:,} people got a flyer. It won "
         "over some of them, and some of those who live with them.",
         f"{bound.summary().claim} The truth is {trial.A:,}.",
+        f'That is with assumption="untreated". {bound.summary().monotonicity[0]}',
         bound.summary().remarks[0],
-        "AutoBound takes any outcome and any design, with a graph or without. The next three "
-        "bounds are those of Choi's paper.",
+        "The next three bounds are those of Choi's paper. They assume more: that nobody is harmed.",
     ]
 
 

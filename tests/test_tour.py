@@ -15,6 +15,7 @@ def test_the_tour_runs_anywhere_and_states_four_bounds(tmp_path):
     text = " ".join(run.stdout.decode("ascii").split())
     assert text.count("With 95% confidence") == 4
     assert text.split("1. ")[1].startswith("AutoBound")
+    assert "the treated units may respond in any way" in text.split(" 2. ")[0]
     assert run.stdout.decode().split("\n2. ")[0].count("\n") <= 24  # one screen
     first, truth = (
         int(text.split(lead)[1].split()[0].strip(".").replace(",", "")) for lead in LEADS
