@@ -12,7 +12,7 @@ from tests import pages
 
 from .harness import IMAGES, options, progress, save
 
-PAGES = ("tutorial", "paper", "plots", "reporting")
+PAGES = ("harm", "paper", "plots", "reporting")
 
 
 def draw(page, quick):

@@ -153,16 +153,17 @@ def placebos(Y, n_lotteries):
 def draw(shares, rates, quick):
     """What the weaker assumption costs on real trials, beside how often each method is fooled."""
     figure, (left, right) = new_figure(1, 2, figsize=(9.5, 3.6), width_ratios=(1.15, 1))
-    left.bar_label(left.barh(list(shares), list(shares.values())), fmt="%.0f%%", padding=2)
+    bars = left.barh(list(shares), list(shares.values()))
+    left.bar_label(bars, fmt="%.0f%%", padding=-30, color="white")
     left.axvline(100, color="grey")
-    left.set(title="Real trials: the effect proved", xlim=(0, 112))
+    left.set(title="Real trials: the effect proved")
     left.set_xlabel("% of least squares' lower limit")
     left.invert_yaxis()
     places = np.arange(len(rates))
     for column, (name, colour) in enumerate([("least squares", "grey"), ("monotone_sk", "C0")]):
         heights = [row[column] for row in rates.values()]
         bars = right.bar(places + 0.4 * column - 0.2, heights, 0.4, color=colour, label=name)
-        right.bar_label(bars, fmt="%.1f%%", padding=2)
+        right.bar_label(bars, fmt="%.1f%%", padding=3, bbox={"color": "white", "pad": 0})
     right.axhline(5, color="black", linestyle=":", linewidth=1, label="the promised 5%", zorder=0)
     right.set_xticks(places, list(rates))
     right.set(title="A skewed outcome: false effects", xlabel="Villages given a placebo")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import beta, norm
 
-from monotone_sk import AutoBound, Network, PermutationBound
+from monotone_sk import AutoBound, LikelihoodBound, Network, PermutationBound
 
 from . import datasets, pages
 
@@ -164,8 +164,13 @@ def test_the_tables_of_real_trials():
     for trial in trials:
         bound = AutoBound(**trial.parameters).fit(trial.X, trial.Y, **trial.data)
         assert isinstance(bound.best_estimator_, PermutationBound)
-        found = [f"{int(each):,}" for each in (benchmark.least_squares(trial), bound.lower_bound_)]
-        assert evidence[trial.name][1:3] == readme.get(trial.name, found) == found
+        weaker = AutoBound(assumption="untreated", **trial.parameters)
+        weaker.fit(trial.X, trial.Y, **trial.data)
+        assert isinstance(weaker.best_estimator_, LikelihoodBound)
+        limit = benchmark.least_squares(trial.X, trial.Y, **trial.data, **trial.parameters)
+        found = [f"{int(each):,}" for each in (limit, weaker.lower_bound_, bound.lower_bound_)]
+        assert evidence[trial.name][1:4] == found
+        assert readme.get(trial.name, found[:2]) == found[:2]
 
 
 def test_the_first_stage_bounds_the_effect_of_the_extra_offers():

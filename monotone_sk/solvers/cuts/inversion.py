@@ -1,4 +1,16 @@
-"""Bound the largest Σθ that a test accepts (the paper's Appendix C)."""
+"""Bound the largest Σθ that a test accepts (the paper's Appendix C).
+
+Each θ is a point (k, T, V): its count, the statistic's excess, and its variance.
+
+1. A direction λ gives a face of a polyhedron around all the points, at the maximum of λ·(k, T, V).
+   V is quadratic in θ. Its concave term is replaced by a tangent, which only raises it. What
+   remains is supermodular, so a min-cut finds the maximum (Greig, Porteous and Seheult).
+2. The points found so far span an inner hull. The next λ supports it where it comes closest to
+   acceptance. This stops when the hull and the polyhedron agree.
+3. Cells of (k, T) are refined, and one is discarded only if its most favourable corner is
+   rejected. The largest count that survives is the bound.
+4. Local search looks for an accepted θ near the bound, as a witness.
+"""
 
 from __future__ import annotations
 

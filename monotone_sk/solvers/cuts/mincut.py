@@ -1,4 +1,9 @@
-"""Maximize b·θ + θᵀMθ over 0/1 vectors, for M ≥ 0 (the paper's Appendix D)."""
+"""Maximize b·θ + θᵀMθ over 0/1 vectors, for M ≥ 0 (the paper's Appendix D).
+
+PyMaxflow ends the interpreter if it cannot allocate, so a cut's size is checked first. A large cut
+can fit and still take hours, where the units' own gains are weak beside their couplings. Those
+couplings are then dropped, and the most that they could add is returned with the result.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""The chance that a unit is unexposed, and matrices V that stand for the covariance of Z."""
+"""The chance that a unit is unexposed, and matrices V that stand for the covariance of Z.
+
+If stratum s treats L_s of N_s clusters, and i's neighbourhood holds n_is of them, then
+π_i = Π_s C(N_s − n_is, L_s)/C(N_s, L_s). Were clusters treated independently with chance f, two
+neighbourhoods that share o of them would both be missed with chance π_i·π_j/(1 − f)^o. That gives
+the approximate V, which is close while each neighbourhood is a small part of its stratum. Where
+neighbourhoods straddle small strata, the true variance can be well above it.
+"""
 
 from __future__ import annotations
 
@@ -256,7 +263,18 @@ def _poincare_blocks(exposure: Exposure, shared: csr_array, columns: csr_array) 
     """V_ij = Σ_s f_s·o_ijs·P(Z_i = Z_j = 1, with one treated cluster fewer in stratum s).
 
     o_ijs counts the clusters of stratum s that i and j share. V minus the true covariance is
-    positive semi-definite.
+    positive semi-definite, by this argument.
+
+    Treat L of N, and let F be any function of the treated set. Remove one member at random, leaving
+    W, and choose a replacement j from the N − L + 1 others. This walk has the spectral gap
+    N/(L(N − L + 1)). By Poincaré's inequality, and since a variance is at most the mean square
+    about any point,
+
+        Var F ≤ L(N − L + 1)/N · E Var_j F(W + j) ≤ f · E Σ_j (F(W + j) − F(W))².
+
+    For F = Σ c_i·Z_i, adding j takes away c_i·Z_i(W) for each unit whose neighbourhood holds j.
+    Square that and sum over j: each pair of units appears once for each cluster that they share.
+    Strata are independent, so the Efron–Stein inequality adds their terms.
     """
     design = exposure.design
     sizes = np.diff(shared.indptr)
