@@ -9,6 +9,7 @@ its own seed and, unless the experiment is large, 499 resamples. The script fail
 worlds: the same in 1,000 random worlds with a few huge or tiny baselines. It also counts the
 misses: the true θ is accepted, and yet the bound passes the truth.
 optimiser: in such worlds, an optimiser that shares no code with the search tries to beat it.
+row_order: the Monte Carlo error of one small trial's bound.
 """
 
 import sys
@@ -341,8 +342,27 @@ def optimiser(args):
     return []
 
 
+def row_order(args):
+    """The same trial with its rows shuffled meets other resamples, so its bound moves."""
+    rng, rows = np.random.default_rng(0), []
+    X = np.arange(100) < 50
+    Y = rng.lognormal(3, 0.6, 100) + 15 * X
+    error = 50 * np.sqrt(Y[X].var(ddof=1) / 50 + Y[~X].var(ddof=1) / 50)
+    for n_resamples in (999,) if args.quick else (999, 9999, 99_999):
+        orders = [rng.permutation(100) for _ in range(3 if args.quick else 30)]
+        bound = PermutationBound(n_resamples=n_resamples)
+        found = np.array([bound.fit(X[order], Y[order]).lower_bound_ for order in orders])
+        spread = found.std(ddof=1)
+        rows.append([f"{n_resamples:,}", f"{found.min():.0f} to {found.max():.0f}"])
+        rows[-1] += [f"{spread:.1f}", f"{spread / error:.1%}"]
+    header = ["resamples", "bounds", "standard deviation", "of the estimate's standard error"]
+    print_table("One trial of 100 units, in many orders of its rows", header, rows)
+    return []
+
+
 PARTS = {
-    part.__name__: part for part in (inversion, adversary, losses, settings, worlds, optimiser)
+    part.__name__: part
+    for part in (inversion, adversary, losses, settings, worlds, optimiser, row_order)
 }
 
 

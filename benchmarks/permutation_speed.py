@@ -3,8 +3,9 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from monotone_sk import PermutationBound, TTestBound
+from monotone_sk import AutoBound, PermutationBound, TTestBound, bound_table
 
 from .harness import options, print_table, progress
 from .timing import peak_bytes, resident_bytes, sized, tenfold, timed
@@ -49,12 +50,43 @@ def ratios(kind, n, quick):
     yield sized(f"{kind}, the whole process", "1 GB", 1, held, 1e9)
 
 
-def main():
-    args = options(__doc__)
+def table(n_rows):
+    """A table of so many outcomes, each with a real effect, for 4,000 people in 40 villages."""
+    rng, village = np.random.default_rng(0), np.arange(4000) // 100
+    X, names = rng.permutation(40)[village] < 20, [f"outcome {k}" for k in range(n_rows)]
+    columns = {
+        name: rng.lognormal(rng.normal(0, 0.1, 40)[village], 0.5) + 0.3 * X for name in names
+    }
+    data = pd.DataFrame(columns | {"treated": X})
+    return partial(
+        bound_table, AutoBound(), data, treatment="treated", outcomes=names, clusters=village
+    )
+
+
+def print_ratios(title, found):
+    rows = [[*row[:3], f"{row.ratio:.2f}", row.threshold] for row in found]
+    print_table(title, ["job", "takes", "against", "ratio", "most"], rows)
+
+
+def fits(args):
     n, kinds = (20_000, KINDS[:4]) if args.quick else (10**6, KINDS + OTHER_KINDS)
     found = [row for kind in progress(kinds, "speed") for row in ratios(kind, n, args.quick)]
-    rows = [[*row[:3], f"{row.ratio:.2f}", row.threshold] for row in found]
-    print_table(f"{n:,} rows, five covariates", ["job", "takes", "against", "ratio", "most"], rows)
+    print_ratios(f"{n:,} rows, five covariates", found)
+
+
+def tables(args):
+    few, many = (1, 2) if args.quick else (5, 20)
+    found = timed(f"a table of {many} rows", f"one of {few}", 6, table(many), table(few))
+    print_ratios("4,000 people in 40 villages", [found])
+
+
+PARTS = {"fits": fits, "tables": tables}
+
+
+def main():
+    args = options(__doc__, PARTS)
+    for part in args.only:
+        PARTS[part](args)
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ _LEAST_REACH = 0.2
 def outlier_patterns(
     test: FisherTest, weights: FloatArray, everybody: AffectedUnits, amount: float
 ) -> Iterator[Pattern]:
-    """Paths that are worth testing at this ``amount`` of effect. Ordinary data have none."""
+    """Paths that are worth testing at this ``amount`` of effect. Most data have none."""
     adjustment, sample = test.adjustment, test.adjustment.sample
     outcomes, slack = everybody.outcomes, everybody.slack
     residuals = adjustment.residuals(outcomes)
@@ -52,10 +52,8 @@ def outlier_patterns(
         # few deep parts are accepted once the chance that one of them is untreated passes α.
         rising, parts = order_by(residuals), np.empty_like(residuals)
         counts = np.r_[1:5, np.geomspace(6, max(sample.assigned.sum(), 6), 6).round()]
-        for free, order in product(
-            [each * sample.treated for each in slacks], [rising, rising[::-1]]
-        ):
-            totals = sample.totals(free)
+        for each, order in product(slacks, [rising, rising[::-1]]):
+            totals = sample.totals(free := each * sample.treated)
             # A part that no cluster has the slack for would only repeat a pattern.
             for k in np.unique(counts[counts * totals.max() > amount]):
                 parts[order] = take_in_turn(np.minimum(totals[order], amount / k), amount)
@@ -86,4 +84,6 @@ def _distances(test: FisherTest, residuals: FloatArray) -> tuple[FloatArray, Boo
     # The median is of distinct values, since most may be tied. Times the root, it is about the
     # standard error that the statistic would have without the outliers.
     limit = np.median(np.unique(distance)) * max(_FAR, np.sqrt(chance @ (1 - chance)))
-    return distance, distance > limit
+    # Skewed outcomes have a far larger one, which comes from those within that limit.
+    error = np.sqrt((chance * (1 - chance)) @ np.square(distance * (distance <= limit)))
+    return distance, distance > max(limit, error)

@@ -76,13 +76,13 @@ class PackedAssignments:
     def __init__(self, batches: Iterable[BoolArray], sample: Sample) -> None:
         self._bits = np.vstack([np.packbits(b[:, sample.clusters], axis=1) for b in batches])
         # Unpacking costs more than the product, so a small table is unpacked once.
-        small = 8 * self._bits.size <= _MOST_UNPACKED
-        self._table = np.vstack(list(self._unpacked(len(sample.assigned)))) if small else None
+        small, parts = 8 * self._bits.size <= _MOST_UNPACKED, self._unpacked(len(sample.assigned))
+        self._table = np.vstack(list(parts)).T.copy() if small else None
 
     def __call__(self, scores: FloatArray) -> FloatArray:
         """The treated clusters' total: a row for each row of scores, a column per assignment."""
         if self._table is not None:
-            return scores @ self._table.T
+            return scores @ self._table
         return np.hstack([scores @ rows.T for rows in self._unpacked(scores.shape[1])])
 
     def _unpacked(self, width: int) -> Iterator[FloatArray]:
