@@ -165,6 +165,21 @@ def few_controls(rng):
         yield Setting("few or unequal clusters", name, design.draw, respond, {"design": design})
 
 
+def unequal_clusters_in_blocks(rng):
+    """Larger clusters have higher rates, which biases a ratio estimator in each block."""
+    for (n_blocks, block), spread in product([(5, 10), (25, 4), (200, 4), (100, 10)], (0.3, 0.8)):
+        sizes = np.ceil(rng.lognormal(1.5, spread, n_blocks * block)).astype(int)
+        cluster = np.repeat(np.arange(len(sizes)), sizes)
+        rates = 0.2 + 0.5 * np.argsort(np.argsort(sizes)) / len(sizes)
+        theta = 1 * (rng.random(len(cluster)) < rates[cluster])
+        design = Design(len(cluster), n_treated=0.5, clusters=cluster, strata=cluster // block)
+        name, respond = (
+            f"{n_blocks} blocks of {block}, spread {spread}",
+            treated_become(theta, theta),
+        )
+        yield Setting("unequal clusters in blocks", name, design.draw, respond, {"design": design})
+
+
 def small_blocks(rng, n=1200):
     unit = np.arange(n)
     for size, share, treated in product((4, 10, 30), (0.15, 0.5), (0.5, 0.8)):
@@ -202,6 +217,7 @@ def every_setting():
         spillover,
         attrition,
         few_controls,
+        unequal_clusters_in_blocks,
         small_blocks,
         many_covariates,
     ):

@@ -209,7 +209,10 @@ def _doubts(clusters: Clusters, experiment: Experiment, direction: Direction) ->
             "so treatment could have hidden larger values"
         )
     elif n_columns > n_controls / 10 and clusters.most_leverage > 0.5:
-        reason = f"there are {n_columns:,} covariates for {n_controls:,} {controls}, and some have extreme values, so the fit may not carry over to the other arm"
+        reason = (
+            f"there are {n_columns:,} covariates for {n_controls:,} {controls}, and some have "
+            "extreme values, so the fit may not carry over to the other arm"
+        )
     else:
         return []
     return [

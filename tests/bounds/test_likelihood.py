@@ -134,6 +134,20 @@ def test_raising_an_untreated_outcome_does_not_raise_the_bound(kind, n_treated):
         assert bound.fit(X, raised, covariates=Z).lower_bound_ <= plain + 0.01 * margin
 
 
+def test_unequal_clusters_in_many_blocks_show_no_false_effect():
+    """A mean per unit in each block is biased low here, and claimed an effect nearly every time."""
+    rng = np.random.default_rng(0)
+    sizes = rng.integers(1, 12, 2400)
+    cluster = np.repeat(np.arange(2400), sizes)
+    Y = rng.random(len(cluster)) < sizes[cluster] / 12
+    design = Design(len(Y), n_treated=0.5, strata=cluster // 4, clusters=cluster)
+    bounds = [
+        LikelihoodBound().fit(design.draw(rng), Y, design=design).lower_bound_ for _ in range(8)
+    ]
+    assert -300 < np.median(bounds) < 0
+    assert np.sum(np.array(bounds) > 0) <= 1
+
+
 def test_outcomes_that_do_not_vary():
     X = UNIT % 2 == 0
     assert LikelihoodBound().fit(X, np.full(N, 0.1)).lower_bound_ == pytest.approx(0, abs=1e-5)

@@ -132,9 +132,17 @@ def _counts(experiment: Experiment) -> dict[str, Any]:
         facts["n_subgroup"] = int(np.count_nonzero(experiment.subgroup))
     if experiment.missing is not None:
         facts["n_missing_treated"] = int(np.count_nonzero(experiment.missing & treated))
-    controls = ~treated if known is None else known & ~treated
-    if n_controls := int(np.count_nonzero(controls)):
-        facts["control_mean"] = total_of(experiment.outcomes * controls) / n_controls
+    n_controls = experiment.n_units - experiment.n_treated
+    if known is not None:
+        n_controls = int(np.count_nonzero(known & ~treated))
+    if n_controls:  # The units that are not known hold 0.
+        outcomes = experiment.outcomes
+        own = (
+            total_of(outcomes > treated)
+            if outcomes.dtype == bool
+            else np.einsum("i,i", outcomes, ~treated, dtype=float)
+        )
+        facts["control_mean"] = float(own) / n_controls
     return facts
 
 

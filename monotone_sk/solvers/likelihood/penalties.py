@@ -13,7 +13,7 @@ def unseen(treated: Arm, tilt: Tilt, origin: Tilt) -> float:
     # A treatment that lowered the outcomes must not hide how large their θ are.
     shortfall = max(-treated.outcomes.sum() / treated.sizes.sum(), 0)
     # The fit at t = 0 only corrects the draw's imbalance, which is no sign of large values.
-    fit = treated.sizes * (tilt.gamma - origin.gamma)[treated.group]
+    fit = treated.loads * (tilt.gamma - origin.gamma)[treated.group]
     fit += treated.columns @ (tilt.beta - origin.beta)
     gains = np.maximum(tilt.t * (treated.outcomes + shortfall * treated.sizes) - fit, 0)
     if treated.unit_caps is not None:  # Any one unit may have been at its cap.

@@ -1,15 +1,18 @@
-"""Decide which strata share an intercept."""
+"""Decide, from the design, which strata share an intercept and what an intercept counts."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..._typing import BoolArray, IntArray
+from ..._typing import BoolArray, FloatArray, IntArray
 from ...design import Assignment
+from ..regression import group_means
 
 _FEWEST_CONTROLS = 2
 """One control fits its intercept exactly, and so shows no variance."""
 _DEVIATIONS = 2.5
+_MOST_BIAS = 0.25
+"""In standard errors."""
 
 
 def pool_strata(design: Assignment, present: BoolArray) -> tuple[IntArray, BoolArray]:
@@ -31,3 +34,15 @@ def pool_strata(design: Assignment, present: BoolArray) -> tuple[IntArray, BoolA
     if n_controls[small].sum() < _FEWEST_CONTROLS and not small.all():
         intercept[small] = np.argmin(np.where(small, np.inf, n_controls))
     return intercept, small
+
+
+def ratios_are_biased(group: IntArray, sizes: FloatArray, chance: FloatArray) -> bool:
+    """Whether a mean per unit in each group, from its few controls, could bias the total.
+
+    Each such mean is a ratio estimator. Its bias is at most its standard error times the
+    coefficient of variation of its denominator (Hartley and Ross, 1954). Over many groups the
+    biases add up, while the errors cancel.
+    """
+    spread = group_means(sizes**2, group) / group_means(sizes, group) ** 2 - 1
+    squares = spread * group_means(chance, group) / np.bincount(group, 1 - chance)
+    return len(squares) > 1 and bool(squares.sum() > _MOST_BIAS**2)

@@ -45,8 +45,8 @@ class Profile:
         self._poles = -np.log(self.controls.chance) / self.inflation
         # Y is a last column beside z, so that one product gives the derivatives in t as well.
         self._table = np.column_stack([self.controls.columns, self.controls.outcomes])
-        self._members = indicators(self.controls.group, weights=self.controls.sizes).T
-        self._treated_sizes = np.bincount(treated.group, treated.sizes)
+        self._members = indicators(self.controls.group, weights=self.controls.loads).T
+        self._treated_loads = np.bincount(treated.group, treated.loads)
         self._treated_columns = treated.columns.sum(axis=0)
         self.origin = self._minimize(0.0, np.zeros(self.n_groups), 0 * self._treated_columns)
         self._solved = {0.0: self.origin}
@@ -61,7 +61,7 @@ class Profile:
 
     def exponents(self, t: float, gamma: FloatArray, beta: FloatArray) -> FloatArray:
         """u, for each control."""
-        return self._table @ np.append(-beta, t) - self.controls.sizes * gamma[self.controls.group]
+        return self._table @ np.append(-beta, t) - self.controls.loads * gamma[self.controls.group]
 
     def cumulants(self, u: FloatArray) -> FloatArray:
         """κ(au)/a, which is infinite from the pole on."""
@@ -79,9 +79,9 @@ class Profile:
         """
         controls, gamma = self.controls, gamma.copy()
         plain = self._table @ np.append(-beta, t)
-        np.maximum.at(gamma, controls.group, (plain - ceiling) / controls.sizes)
-        u = plain - controls.sizes * gamma[controls.group]
-        linear = self._treated_sizes @ gamma + self._treated_columns @ beta
+        np.maximum.at(gamma, controls.group, (plain - ceiling) / controls.loads)
+        u = plain - controls.loads * gamma[controls.group]
+        linear = self._treated_loads @ gamma + self._treated_columns @ beta
         return gamma, u, float(self.cumulants(u).sum() + linear + RIDGE / 2 * beta @ beta)
 
     def _minimize(self, t: float, gamma: FloatArray, beta: FloatArray) -> Tilt:
@@ -113,13 +113,13 @@ class Profile:
             first = 1 / np.expm1(np.maximum(self.inflation * (self._poles - u), 1e-100))  # κ′
         second = self.inflation * first * (1 + first)
         weighted = self._table * second[:, None]
-        diagonal = np.maximum(self._members @ (second * self.controls.sizes), 1e-100)
+        diagonal = np.maximum(self._members @ (second * self.controls.loads), 1e-100)
         cross = self._members @ weighted
         means = cross / diagonal[:, None]
         gram = self._table.T @ weighted - cross.T @ means
 
         moments = first @ self._table
-        for_gamma = self._members @ first - self._treated_sizes
+        for_gamma = self._members @ first - self._treated_loads
         for_beta = moments[:-1] - self._treated_columns - RIDGE * beta
         reduced = for_beta - for_gamma @ means[:, :-1]
         hessian = gram[:-1, :-1] + RIDGE * np.eye(len(beta))

@@ -9,7 +9,7 @@ import numpy as np
 from ..._typing import BoolArray, FloatArray, IntArray
 from ..regression import group_means, whitener
 from .covariates import centred_totals, check_width
-from .pooling import pool_strata
+from .pooling import pool_strata, ratios_are_biased
 from .problem import LikelihoodProblem, UnsupportedError
 
 RIDGE = 0.25
@@ -19,14 +19,16 @@ _MOST_LEVERAGE = 0.99
 
 @dataclass(frozen=True)
 class Arm:
-    """The clusters of one arm. Outcomes and caps are measured from their intercept's mean."""
+    """The clusters of one arm. Outcomes and caps are measured from the controls' mean."""
 
     group: IntArray
     """Which intercept each one uses."""
     sizes: FloatArray
+    loads: FloatArray
+    """How many times the intercept counts: once for each unit, or once in all."""
     chance: FloatArray
-    outcomes: FloatArray
     columns: FloatArray
+    outcomes: FloatArray
     total_caps: FloatArray | None
     unit_caps: FloatArray | None
     """The largest cap of any one unit."""
@@ -66,31 +68,20 @@ class Clusters:
         member = design.to_units(np.cumsum(present) - 1)[units]
         odds = chance / (1 - chance)
         columns = centred_totals(problem, units, member, group, self.pools_strata, max_memory_gb)
-        columns /= np.sqrt((np.square(columns) * (odds / (1 - chance))[:, None]).max(axis=0))
         check_width(columns, int(n_controls))
+        loads, centres = sizes, group[member]
+        if ratios_are_biased(group, sizes, chance):
+            # A mean per cluster has no such bias. One slope for all strata then allows for size.
+            loads, centres = np.ones(len(rows)), np.zeros_like(member)
+            columns = np.column_stack([columns, sizes - group_means(sizes, group)[group]])
+        columns /= np.sqrt((np.square(columns) * (odds / (1 - chance))[:, None]).max(axis=0))
 
-        # The intercepts absorb any shift. This one keeps the digits of the differences that count.
-        outcomes = problem.outcomes[units]
-        mean = group_means(outcomes, group[member], (odds * ~assigned)[member])[group[member]]
-        outcomes = outcomes - mean
-        caps = None if problem.caps is None else problem.caps[units] - mean
-        rounding = 1e-14 * np.abs(mean).max()
-        outcomes[np.abs(outcomes) <= rounding] = 0
-        self.scale = float(
-            np.abs(outcomes).max()
-            or (caps is not None and caps.max() > rounding and caps.max())
-            or 1
-        )
-        totals, total_caps, unit_caps = np.bincount(member, outcomes / self.scale), None, None
-        if caps is not None:
-            total_caps, unit_caps = (
-                np.bincount(member, caps / self.scale),
-                np.full(len(rows), -np.inf),
-            )
-            np.maximum.at(unit_caps, member, caps / self.scale)
+        # The fit absorbs this shift, which keeps the digits of the differences that count.
+        mean = group_means(problem.outcomes[units], centres, (odds * ~assigned)[member])[centres]
+        self.scale, *totals = _scaled_totals(problem, units, member, mean)
 
         def arm(inside: BoolArray) -> Arm:
-            fields = group, sizes, chance, totals, columns, total_caps, unit_caps
+            fields = group, sizes, loads, chance, columns, *totals
             return Arm(*(None if field is None else field[inside] for field in fields))  # type: ignore[arg-type]
 
         self.treated, self.controls = arm(assigned), arm(~assigned)
@@ -112,12 +103,29 @@ class Clusters:
         self.freedom = max(min(float((1 - whole).sum()), satterthwaite), 1.0)
 
 
+def _scaled_totals(
+    problem: LikelihoodProblem, units: IntArray, member: IntArray, mean: FloatArray
+) -> tuple[float, FloatArray, FloatArray | None, FloatArray | None]:
+    """A scale, and on it the last three fields of an `Arm`."""
+    outcomes, rounding = problem.outcomes[units] - mean, 1e-14 * np.abs(mean).max()
+    outcomes[np.abs(outcomes) <= rounding] = 0
+    scale = float(np.abs(outcomes).max())
+    if problem.caps is None:
+        return scale or 1, np.bincount(member, outcomes) / (scale or 1), None, None
+    caps = problem.caps[units] - mean
+    scale = scale or (float(caps.max()) if caps.max() > rounding else 1)
+    largest = np.full(member.max() + 1, -np.inf)
+    np.maximum.at(largest, member, caps)
+    totals = np.bincount(member, outcomes), np.bincount(member, caps)
+    return scale, totals[0] / scale, totals[1] / scale, largest / scale
+
+
 def _leverages(controls: Arm) -> tuple[FloatArray, FloatArray, FloatArray]:
     """In the weighted ridge regression: the intercepts' leverage, all of it, and the residuals."""
-    group, sizes = controls.group, controls.sizes
+    group, loads = controls.group, controls.loads
     variance = controls.chance / (1 - controls.chance) ** 2
-    weight = variance * sizes**2
-    table = np.column_stack([controls.columns, controls.outcomes]) / sizes[:, None]
+    weight = variance * loads**2
+    table = np.column_stack([controls.columns, controls.outcomes]) / loads[:, None]
     table -= group_means(table, group, weight)[group]
     table *= np.sqrt(weight)[:, None]
     columns, outcomes = table[:, :-1], table[:, -1]
