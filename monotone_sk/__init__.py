@@ -1,6 +1,6 @@
 """Lower confidence bounds on treatment effects in randomized network experiments."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 from ._stored import register_old_names as _register_old_names
 from .bounds.auto import AutoBound
