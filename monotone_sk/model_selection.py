@@ -38,7 +38,7 @@ _QUESTION = {
     "alpha": None,
     "effect": None,
     "counterfactual": None,
-    "assumption": "unit",
+    "assumption": None,
     "missing": None,
     "max_harmed": 0,
 }
@@ -327,7 +327,10 @@ def _candidate(base: BaseBound, setting: dict[str, Any], wrapper: type | None) -
         )
     bounds_of(bound.set_params(**own))
     averaged = wrapper is not None and issubclass(wrapper, AverageEffectBound)
-    for name, implied in _QUESTION.items():
+    # Under the weaker assumption a clip changes what is bounded, and not only how.
+    for name, implied in (
+        _QUESTION | ({} if base.assumption == "unit" else {"clip": None})
+    ).items():
         asked, answered = getattr(base, name, implied), getattr(bound, name, implied)
         if asked != answered and not (averaged and name == "counterfactual"):
             raise ValueError(

@@ -143,6 +143,8 @@ class AutoBound(BaseBound):
     At least 394 of the 536, although only 200 houses were treated. The direct test shows 100.
     """
 
+    _also_reports = ("p_value",)
+
     def __init__(
         self,
         *,
@@ -187,38 +189,39 @@ class AutoBound(BaseBound):
     def _tests(self) -> list[Any]:
         return vars(self)["estimators_"]
 
-    @classmethod
-    def _from_summary(cls, summary: Summary) -> dict[str, Any]:
-        p_value = np.nan if summary.p_value is None else summary.p_value
-        return super()._from_summary(summary) | {"p_value_": p_value}
-
     def _test(self, kind: type[BaseBound], **settings: Any) -> Any:
         """A bound of that class, with those of our parameters and these settings that it has."""
         settings = self.get_params() | settings
         return kind(**{name: settings[name] for name in kind().get_params().keys() & settings})
 
     def _fit(self, experiment: Experiment, estimand: Estimand) -> Result:
-        fingerprint = Fingerprint.of(experiment)
-        if self._clips_the_claim:
+        fingerprint, clip = Fingerprint.of(experiment), self._clip_of_the_claim
+        if clip is not None:
             experiment = clipped(experiment, requirements_of(self))
         try:
             tests, warned = self._run(experiment, estimand, "exact=True" if self.exact else None)
         except UnsupportedError as error:
             # With 0/1 outcomes, max_harmed has tests that need no large sample.
-            if (
-                self.assumption != "unit"
-                or not experiment.is_binary
-                or experiment.design.constraint
-            ):
+            if self.assumption != "unit" or self._obstacle_to_martingales(experiment):
                 raise
             tests, warned = self._run(experiment, estimand, "this design")
             warned.append(BoundWarning(f"Tests with a proof replace LikelihoodBound. {error}"))
-        return self._best_of(tests, experiment, fingerprint, warned)
+        best = max(tests, key=lambda test: test.lower_bound_)
+        # Any test that overclaims could have won, so warnings on its validity all stay. The last
+        # test has the warnings about the graph. The rest only explain why a test lost.
+        warned += [
+            warning
+            for test in tests
+            for warning in test._warnings
+            if test in (best, tests[-1]) or isinstance(warning, ValidityWarning)
+        ]
+        summary = self._summarize(tests, best.summary(), experiment)
+        return Result(summary, fingerprint, warned, {"estimators_": tests, "best_estimator_": best})
 
     @property
-    def _clips_the_claim(self) -> bool:
+    def _clip_of_the_claim(self) -> float | None:
         """Harm above a clip is not seen, so all tests must then bound the same clipped effect."""
-        return self.assumption == "untreated" and self.clip is not None
+        return float(self.clip) if self.assumption == "untreated" and self.clip else None
 
     def _run(
         self, experiment: Experiment, estimand: Estimand, needs_proof: str | None
@@ -251,9 +254,7 @@ class AutoBound(BaseBound):
         if uses_graph and estimand == "indirect":  # The direct test can show no spillover.
             return self._martingales(on_graph, alpha, seed), warned
         alpha /= 1 + uses_graph
-        direct = self._direct_test(
-            alone, bool(needs_proof), alpha=alpha, d_max=0, random_state=seed
-        )
+        direct = self._direct_test(alone, needs_proof, alpha=alpha, d_max=0, random_state=seed)
         if not uses_graph:
             return [fit_copy(direct, alone)], warned
         if effective_n_jobs(self.n_jobs or 1) == 1:
@@ -274,7 +275,7 @@ class AutoBound(BaseBound):
             return f"Y is not 0/1, and the martingale tests need a cap on amounts. {_GIVE_A_CAP}"
         return None
 
-    def _direct_test(self, experiment: Experiment, proved: bool, **settings: Any) -> BaseBound:
+    def _direct_test(self, experiment: Experiment, proved: str | None, **settings: Any) -> Any:
         design = experiment.design
         # Leaving units out of strata would part their shares, which costs this test power.
         one_share = design.stratum is None or (
@@ -290,9 +291,8 @@ class AutoBound(BaseBound):
             return self._test(HypergeometricBound, assumption=assumption, **settings)
         if proved:
             return self._test(MartingaleBound, **settings)
-        return self._test(
-            LikelihoodBound if weaker or self.max_harmed else PermutationBound, **settings
-        )
+        kind = LikelihoodBound if weaker or self.max_harmed else PermutationBound
+        return self._test(kind, **settings)
 
     def _martingales(self, experiment: Experiment, alpha: float, seed: Any) -> list[Any]:
         """Tests for weak, middling and strong spillover, which share alpha and their work."""
@@ -304,74 +304,48 @@ class AutoBound(BaseBound):
         results = results_of(tests, experiment, partial(solve_together, tests))
         return [test._store(result) for test, result in zip(tests, results, strict=True)]
 
-    def _best_of(
-        self,
-        tests: list[Any],
-        experiment: Experiment,
-        fingerprint: Fingerprint,
-        warned: list[BoundWarning],
-    ) -> Result:
-        best = max(tests, key=lambda test: test.lower_bound_)
-        first, chosen = tests[0].summary(), best.summary()
-        # Any test that overclaims could have won, so warnings on its validity all stay. The last
-        # test has the warnings about the graph. The rest only explain why a test lost.
-        warned += [
-            warning
-            for test in tests
-            for warning in test._warnings
-            if test in (best, tests[-1]) or isinstance(warning, ValidityWarning)
-        ]
-        p_value = first.p_value
+    def _summarize(self, tests: list[Any], chosen: Summary, experiment: Experiment) -> Summary:
+        """The winner's summary, under our own assumption and with the direct test's facts."""
+        first, last, clip = tests[0].summary(), tests[-1].summary(), self._clip_of_the_claim
+        p_value, method, remarks = first.p_value, chosen.method, chosen.remarks
         if isinstance(tests[0], HypergeometricBound):
             p_value = tests[0]._p_value(experiment)
-        summary = replace(
+        if self.clip is not None and clip is None and not isinstance(tests[-1], MartingaleBound):
+            remarks += (_NOT_CLIPPED,)
+        if len(tests) > 1:
+            method += f": the best of {len(tests)}, with a Bonferroni correction"
+            path = tuple(note for note in last.remarks if note == OUT_OF_CORE)
+            remarks = tuple(dict.fromkeys(_on_the_graph(tests) + remarks + first.remarks + path))
+        if self.assumption == "unit" and chosen.lower_bound < 0:
+            # LikelihoodBound lets every treated unit be harmed, but only so many units were.
+            caps = requirements_of(tests[0]).caps(experiment)
+            most = float((experiment.outcomes if caps is None else caps).max())
+            least = max(chosen.lower_bound, -int(self.max_harmed) * (1 if first.binary else most))
+            total = direction_of(self).counterfactual_total(first.observed_total, least)
+            chosen = replace(chosen, lower_bound=least, counterfactual_bound=total)
+        return replace(
             chosen,
-            assumption=self.assumption,
-            monotonicity=(assumption_of(self),),
-            clipped_at=float(self.clip) if self._clips_the_claim else None,  # type: ignore[arg-type]
-            graph=tests[-1].summary().graph,
-            p_value=None
-            if p_value is None
-            else min(p_value * (float(self.alpha) / tests[0].alpha), 1.0),
             estimator=type(self).__name__,
             parameters=plain(self.get_params()),
             alpha=float(self.alpha),
+            assumption=self.assumption,
+            monotonicity=(assumption_of(self),),
+            clipped_at=clip,
+            method=method,
+            remarks=remarks,
+            graph=last.graph,
+            p_value=p_value and min(p_value * (float(self.alpha) / first.alpha), 1.0),
             guarantee=first.guarantee,  # The others are exact.
             guarantee_detail=first.guarantee_detail,
             estimate=first.estimate,
-            binary=first.binary,  # With a clip, the direct test alone may assume it.
+            # With a clip the direct test alone may assume it, and clipped amounts are not counts.
+            binary=first.binary and clip is None,
             observed_total=first.observed_total,
             tests=tuple(
                 {"estimator": _named(test), "alpha": test.alpha, "lower_bound": test.lower_bound_}
                 for test in tests
             ),
         )
-        if (
-            self.clip is not None
-            and not self._clips_the_claim
-            and not isinstance(tests[-1], MartingaleBound)
-        ):
-            summary = replace(summary, remarks=(*summary.remarks, _NOT_CLIPPED))
-        if len(tests) > 1:
-            path = tuple(note for note in tests[-1].summary().remarks if note == OUT_OF_CORE)
-            remarks = _on_the_graph(tests) + chosen.remarks + first.remarks + path
-            summary = replace(
-                summary,
-                method=f"{chosen.method}: the best of {len(tests)}, with a Bonferroni correction",
-                remarks=tuple(dict.fromkeys(remarks)),
-            )
-        if self.assumption == "unit" and summary.lower_bound < 0:
-            # LikelihoodBound lets every treated unit be harmed, but only so many units were.
-            caps = requirements_of(tests[0]).caps(experiment)
-            most = (
-                1
-                if summary.binary
-                else float((experiment.outcomes if caps is None else caps).max())
-            )
-            least = max(summary.lower_bound, -int(self.max_harmed) * most)
-            total = direction_of(self).counterfactual_total(summary.observed_total, least)
-            summary = replace(summary, lower_bound=least, counterfactual_bound=total)
-        return Result(summary, fingerprint, warned, {"estimators_": tests, "best_estimator_": best})
 
 
 def _uses_graph(test: Any) -> bool:

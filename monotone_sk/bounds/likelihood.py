@@ -25,6 +25,10 @@ _WITH_A_PROOF = (
     'AutoBound(assumption="untreated", exact=True) holds at any size, given a cap on the outcomes. '
     "PermutationBound keeps its level here too, if no unit at all was harmed."
 )
+_HIDDEN = (
+    "Like least squares, the bound cannot see a few extreme units or clusters that all fell in one "
+    "arm, if treatment then made them look ordinary."
+)
 _POOLED = (
     "Pairs and small strata share one intercept, so the gain from matching is lost unless what "
     "they were matched on is among the covariates."
@@ -105,6 +109,7 @@ class LikelihoodBound(BaseBound):
     """
 
     assumption = "untreated"
+    _also_reports = "p_value", "estimate"
 
     def __init__(
         self,
@@ -140,16 +145,16 @@ class LikelihoodBound(BaseBound):
         lower_bound = test.lower_bound(float(self.alpha))
         # A count is rounded down, so it is positive only from 1 on.
         p_value, estimate = test.p_value(threshold=int(binary)), estimate_on(experiment, direction)
+        notes = adjustment_notes(experiment) + [_POOLED] * clusters.pools_strata
         adjusted = "regression-adjusted " * bool(clusters.controls.columns.size)
         return Finding(
             math.floor(lower_bound + 1e-9) if binary else lower_bound,
             "approximate",
             f"the {adjusted}profile likelihood ratio test",
-            {"p_value_": p_value, "estimate_": estimate},
-            _doubts(clusters, experiment, direction),
-            adjustment_notes(experiment) + [_POOLED] * clusters.pools_strata,
-            binary,
-            {"p_value": p_value, "estimate": None if np.isnan(estimate) else estimate},
+            warnings=_doubts(clusters, experiment, direction),
+            notes=notes + [_HIDDEN] * (not clusters.is_capped),
+            binary=binary,
+            facts={"p_value": p_value, "estimate": estimate},
         )
 
 
@@ -162,7 +167,7 @@ def _problem_of(
         raise ValueError(
             "LikelihoodBound does not take a design that is a list of allocations: it cannot tell "
             "what they balance. If they came from a criterion, declare that as Design(balance=). "
-            "Otherwise use PermutationBound, which assumes that no unit was harmed."
+            "Otherwise use AutoBound() with its default assumption and no max_harmed."
         )
     floors: FloatArray | None = np.zeros(())
     if direction.mirrors_outcomes:
@@ -195,15 +200,13 @@ def _doubts(clusters: Clusters, experiment: Experiment, direction: Direction) ->
     )
     residuals, (n_controls, n_columns) = clusters.residuals, clusters.controls.columns.shape
     skewed = (residuals**3).sum() > MOST_SKEW * (residuals @ residuals) ** 1.5 + 1e-20
-    # The bound itself allows for one unit at the cap, but not for a whole cluster there.
-    unlimited = clusters.controls.unit_caps is None or experiment.design.cluster is not None
     if clusters.n_effective < FEWEST_EFFECTIVE:
         n_effective = math.floor(10 * clusters.n_effective) / 10
         reason = (
             f"allowing for their sizes and chances, the design has only {n_effective:g} "
             f"effective {controls}, and it takes {FEWEST_EFFECTIVE}"
         )
-    elif skewed and unlimited and clusters.n_effective < ENOUGH_FOR_A_TAIL:
+    elif skewed and not clusters.is_capped and clusters.n_effective < ENOUGH_FOR_A_TAIL:
         reason = (
             f"the outcomes have a heavy tail, and the {controls} are too few to show all of it, "
             "so treatment could have hidden larger values"

@@ -161,9 +161,9 @@ class MartingaleBound(BaseBound):
             check_number("clip", self.clip, low=0, closed="neither")
             if self.max_harmed:
                 raise ValueError(
-                    f"max_harmed={self.max_harmed} cannot be used with clip={self.clip}: a harmed "
-                    "unit may have lost any amount above the clip, so the net effect has no "
-                    "floor. Leave out max_harmed, or ask about a 0/1 outcome without clip."
+                    f"max_harmed={self.max_harmed} cannot be used with clip={self.clip}: it counts "
+                    "the harmed units, and a clip does not limit what each lost. Leave out clip; "
+                    "AutoBound takes max_harmed on amounts with fit(..., max_outcome=)."
                 )
         _check_or_auto("n_orders", self.n_orders, low=1, high=MAX_ORDERS, integer=True)
         _check_or_auto("boldness", self.boldness, low=0, high=MAX_BOLDNESS, closed="right")

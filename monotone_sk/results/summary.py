@@ -346,7 +346,10 @@ class Summary:
                 "would be observed either way.",
             )
         if self.assumption != "unit":
-            return (f"{missing}, and nothing is assumed about why. The claim covers them too.",)
+            covers = "The claim covers them too" + ", but the totals leave them out" * (
+                not self._pools
+            )
+            return (f"{missing}, and nothing is assumed about why. {covers}.",)
         average = f", but the average is over all {self.n_covered:,} units"
         return (
             f"{missing}, and nothing is assumed about why. Those units are credited with no "

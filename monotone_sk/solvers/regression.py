@@ -11,11 +11,6 @@ COLLINEAR = 1e-11
 """A direction with less than this share of a column's variance is taken for rounding error."""
 
 
-def group_totals(columns: FloatArray, group: IntArray, n_groups: int = 0) -> FloatArray:
-    """A row for each group, with the sums of its rows."""
-    return indicators(group, n_groups).T @ columns
-
-
 def group_means(
     columns: FloatArray, group: IntArray, weights: FloatArray | None = None
 ) -> FloatArray:

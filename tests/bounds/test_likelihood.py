@@ -157,6 +157,39 @@ def test_outcomes_that_do_not_vary():
     assert LikelihoodBound(max_harmed=999).fit(X, X).lower_bound_ == -60
 
 
+@pytest.mark.parametrize("cap", [1e3, 1e9, 2.0**53])
+def test_any_cap_leaves_the_bound_finite_and_no_larger(cap):
+    X, Y = np.arange(1000) % 2, np.random.default_rng(0).random(1000)
+    assert -500 * cap <= LikelihoodBound().fit(X, Y, max_outcome=cap).lower_bound_ < -100
+    at_the_cap = np.full(N, cap / 1e4)
+    assert (
+        LikelihoodBound()
+        .fit(UNIT % 3 > 0, at_the_cap, probabilities=CHANCE, max_outcome=at_the_cap)
+        .lower_bound_
+        <= 0
+    )
+
+
+def test_over_many_strata_the_draw_does_not_decide_which_are_pooled():
+    """A stratum that lost 2 of its 3 members to treatment would lift the pairs' treated arm."""
+    rng = np.random.default_rng(0)
+    stratum = np.r_[np.arange(25_000) // 50, 500 + np.arange(200) // 2]
+    large = stratum < 500
+    inside, Y = (
+        ~large | (np.arange(len(stratum)) % 50 < 3),
+        5 + 5 * large + rng.random(len(large)) / 3,
+    )
+    designs = (
+        Design(25_000, n_treated=0.04, strata=stratum[large]),
+        Design(200, n_treated=0.5, strata=stratum[~large]),
+    )
+    draws = [np.concatenate([design.draw(rng) for design in designs]) for _ in range(8)]
+    bounds = [
+        LikelihoodBound().fit(X, Y, strata=stratum, subgroup=inside).lower_bound_ for X in draws
+    ]
+    assert np.sum(np.array(bounds) > 0) <= 1
+
+
 def test_units_outside_the_claim_add_nothing():
     X, Y, design = trial("Bernoulli")
     inside = UNIT % 3 > 0
@@ -218,7 +251,7 @@ def test_balanced_columns_are_covariates_and_a_list_of_allocations_is_refused():
         expected
     )
     listed = Design(N, allocations=np.array([X, 1 - X]))
-    with pytest.raises(ValueError, match=r"list of allocations.*PermutationBound"):
+    with pytest.raises(ValueError, match=r"list of allocations.*default assumption"):
         LikelihoodBound().fit(X, THETA, design=listed)
 
 

@@ -117,6 +117,11 @@ def test_lees_bounds_need_the_weaker_assumption(kind):
         kind(missing="monotone").fit(X, Y)
 
 
+def test_amounts_that_a_clip_makes_0_or_1_are_not_called_outcomes_caused():
+    claim = AutoBound(clip=1, **WEAK).fit(X, np.where(X, Y, 10 * THETA)).summary().claim
+    assert "the total outcome, with each unit's clipped at 1," in claim
+
+
 def test_lees_bounds_need_a_cap():
     with pytest.raises(ValueError, match='missing="monotone" needs a cap'):
         LikelihoodBound(missing="monotone").fit(X, np.where(UNIT % 9, AMOUNTS, np.nan))
@@ -140,6 +145,8 @@ def test_wrappers_and_searches():
         search.lower_bound_ == MartingaleBound(alpha=0.025, **WEAK).fit(X, Y, STREET).lower_bound_
     )
     assert search.guarantee_ == "approximate"
+    with pytest.raises(ValueError, match=r"clip=2.*changes the question"):
+        BoundSearch(AutoBound(**WEAK), {"clip": [None, 2]}).fit(X, Y)
     with pytest.raises(ValueError, match="changes the question"):
         BoundSearch(LikelihoodBound(), {"estimator": [PermutationBound()]}).fit(X, Y)
 

@@ -38,6 +38,8 @@ class BaseBound(BaseEstimator):
     assumption = "unit"
     """Of whom the effect's sign is assumed. Some bounds make it a parameter."""
 
+    _also_reports: ClassVar[tuple[str, ...]] = ()
+    """The summary's fields that this class has as fitted attributes, beyond the shared ones."""
     lower_bound_: float
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {
@@ -198,7 +200,7 @@ class BaseBound(BaseEstimator):
         names = ["lower_bound", "relative_bound", "lift_bound", "observed_total", "guarantee"]
         names += ["n_units", "n_treated", "n_missing", "n_strata", "n_one_arm_strata", "n_clusters"]
         names += ["counterfactual_bound"] * (summary.counterfactual_bound is not None)
-        values = {f"{name}_": getattr(summary, name) for name in names}
+        values = {f"{name}_": getattr(summary, name) for name in (*names, *cls._also_reports)}
         return {name: np.nan if value is None else value for name, value in values.items()}
 
     def _store(self: _Self, result: Result) -> _Self:

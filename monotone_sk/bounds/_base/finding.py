@@ -61,17 +61,11 @@ def weakest(findings: Sequence[Finding], experiment: Experiment, direction: Dire
     finding = min(findings, key=lambda each: each.lower_bound)
     if len(findings) == 1:
         return finding
-    finding = replace(finding, warnings=[w for each in findings for w in each.warnings])
-    if "p_value" not in finding.facts:
-        return finding
-    p_value = max(each.facts["p_value"] for each in findings)
-    estimate = estimate_on(experiment, direction)
-    return replace(
-        finding,
-        attributes=finding.attributes | {"p_value_": p_value, "estimate_": estimate},
-        facts=finding.facts
-        | {"p_value": p_value, "estimate": None if np.isnan(estimate) else estimate},
-    )
+    facts = dict(finding.facts)
+    if "p_value" in facts:
+        facts["p_value"] = max(each.facts["p_value"] for each in findings)
+        facts["estimate"] = estimate_on(experiment, direction)
+    return replace(finding, facts=facts, warnings=[w for each in findings for w in each.warnings])
 
 
 def result_of(
@@ -137,12 +131,11 @@ def _counts(experiment: Experiment) -> dict[str, Any]:
         n_controls = int(np.count_nonzero(known & ~treated))
     if n_controls:  # The units that are not known hold 0.
         outcomes = experiment.outcomes
-        own = (
-            total_of(outcomes > treated)
-            if outcomes.dtype == bool
-            else np.einsum("i,i", outcomes, ~treated, dtype=float)
+        if outcomes.dtype == bool:
+            return facts | {"control_mean": total_of(outcomes > treated) / n_controls}
+        facts["control_mean"] = (
+            float(np.einsum("i,i", outcomes, ~treated, dtype=float)) / n_controls
         )
-        facts["control_mean"] = float(own) / n_controls
     return facts
 
 
@@ -153,6 +146,8 @@ def summary_of(bound: Any, needs: Requirements, finding: Finding, totals: Finger
     facts = {"observed_total": totals.observed_total, "n_clusters": totals.n_units, **finding.facts}
     if binary:  # 0/1 outcomes may have come as floats.
         facts["observed_total"] = int(facts["observed_total"])
+    if np.isnan(facts.get("estimate") or 0):
+        facts["estimate"] = None
     # Under Lee's bounds it is not known whose outcomes make up the counterfactual total.
     has_total = not (bound.missing == "monotone" and facts.get("n_missing"))
     total = direction.counterfactual_total(facts["observed_total"], lower_bound)
@@ -179,10 +174,8 @@ def summary_of(bound: Any, needs: Requirements, finding: Finding, totals: Finger
 
 def estimate_on(experiment: Experiment, direction: Direction) -> float:
     """The ordinary regression-adjusted estimate, from the covered units that have an outcome."""
-    design, outcomes = direction.orient(experiment.design), experiment.outcomes
-    return direction.sign * point_estimate(
-        design, outcomes, experiment.covariates, experiment.known
-    )
+    data = experiment.outcomes, experiment.covariates, experiment.known
+    return direction.sign * point_estimate(direction.orient(experiment.design), *data)
 
 
 def adjustment_notes(experiment: Experiment) -> list[str]:
@@ -191,10 +184,9 @@ def adjustment_notes(experiment: Experiment) -> list[str]:
     if (covariates := experiment.covariates) is not None:
         # Numbers that came as text are categories, and this is where the user can see that.
         kinds = [f"{show(c.name)} has {c.n_levels:,}" for c in covariates.columns if c.n_levels]
+        levels = f" (categories: {', '.join(kinds[:5])})" if kinds else ""
         notes.append(
-            f"The bound adjusts for the covariates {show_some(covariates.names)}"
-            + f" (categories: {', '.join(kinds[:5])})" * bool(kinds)
-            + ". "
+            f"The bound adjusts for the covariates {show_some(covariates.names)}{levels}. "
             "Treatment must not have affected them. They need not fit any model."
         )
     if experiment.design.balance is not None:
@@ -222,6 +214,6 @@ def unequal_share_notes(oriented: Assignment) -> list[str]:
         return []
     return [
         "The strata have very unequal treated shares, which can cost this bound half of its size "
-        "or more. It is still valid. AutoBound weights each stratum by "
-        "its share, and is likely to prove more on such a design."
+        "or more. It is still valid. AutoBound weights each stratum by its share, and is likely to "
+        "prove more on such a design."
     ]

@@ -20,6 +20,7 @@ _LARGEST_TILT = 1e6
 """Outcomes are scaled to 1, so past this the limit has settled. Any t gives a valid limit."""
 _MOST_DOUBLINGS = 80
 _LARGEST_ALPHA = 0.499
+"""Nearer to ½, the r* step divides rounding error by a q of almost 0."""
 
 
 class LikelihoodRatio:
@@ -51,7 +52,7 @@ class LikelihoodRatio:
 
     def lower_bound(self, alpha: float) -> float:
         """The treated total, less the limit U on their θ and whatever others may have lost."""
-        q = -stdtrit(self.clusters.freedom, alpha)
+        q = -stdtrit(self.clusters.freedom, min(alpha, _LARGEST_ALPHA))
         q = self._adjusted(q, self._best_plain_tilt(q))
         limit = _least(lambda t: (q**2 / 2 + self._cost(t)) / t, self._start(q))
         return (self._observed - min(limit, self._most)) * self.clusters.scale - self._loss
@@ -106,7 +107,7 @@ class LikelihoodRatio:
             if low > _LARGEST_TILT or not self._error:
                 break
             # Newton's method on the signed root, which is nearly linear in t, within a bracket.
-            guess = t + (q - reached) * reached / (t * tilt.curvature or 1e-100)
+            guess = t + (q - reached) * reached / max(t * tilt.curvature, 1e-100)
             t = guess if low < guess < min(high, 4 * t) else min((low + high) / 2, 4 * t)
         return None
 
@@ -121,6 +122,7 @@ class LikelihoodRatio:
         return min(max(q - math.log(wald / q) / q, q), markov) if wald else markov
 
 
+@np.errstate(over="ignore", invalid="ignore")  # Brent falls back on golden sections.
 def _least(function: Callable[[float], float], t: float) -> float:
     """The least value found over t > 0, from near ``t``. Missing the minimum weakens the claim."""
     for _ in range(_MOST_DOUBLINGS):

@@ -26,7 +26,7 @@ def unseen(treated: Arm, tilt: Tilt, origin: Tilt) -> float:
         np.log1p(-chance[order]), 0
     )
     top = terms.max()
-    return float(top + np.log(np.exp(terms[terms > top - 50] - top).sum()))
+    return float(top + np.log(np.exp(terms[terms >= top - 50] - top).sum()))
 
 
 def harm(profile: Profile, tilt: Tilt, budget: float) -> float:

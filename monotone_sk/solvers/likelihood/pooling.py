@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.stats import hypergeom
 
 from ..._typing import BoolArray, FloatArray, IntArray
 from ...design import Assignment
@@ -10,7 +11,8 @@ from ..regression import group_means
 
 _FEWEST_CONTROLS = 2
 """One control fits its intercept exactly, and so shows no variance."""
-_DEVIATIONS = 2.5
+_SURPRISE = 0.01
+"""The most that the chance can be that the draw decides whether any stratum is pooled."""
 _MOST_BIAS = 0.25
 """In standard errors."""
 
@@ -22,13 +24,13 @@ def pool_strata(design: Assignment, present: BoolArray) -> tuple[IntArray, BoolA
     never from the draw: strata that were pooled for having drawn few controls would be compared
     with strata that drew many, and the bound would be biased.
     """
-    sizes, share = design.sizes, design.share
     n_present, n_assigned = design.stratum_counts(present)
-    n_controls = n_present - n_assigned
-    mean = n_present * (1 - share)
-    variance = mean * share * (sizes - n_present) / np.maximum(sizes - 1, 1)
-    fewest = np.minimum(mean - _DEVIATIONS * np.sqrt(variance), n_controls)
-    small = fewest < _FEWEST_CONTROLS - 1e-9  # A mean of exactly 2 must survive rounding.
+    sizes, n_controls = design.sizes, n_present - n_assigned
+    too_few = np.arange(_FEWEST_CONTROLS)[:, None]
+    risk = np.exp(hypergeom.logpmf(too_few, sizes, sizes - design.n_assigned, n_present)).sum(
+        axis=0
+    )
+    small = (risk * np.count_nonzero(n_present) > _SURPRISE) | (n_controls < _FEWEST_CONTROLS)
 
     intercept = np.where(small, -1, np.arange(len(sizes)))
     if n_controls[small].sum() < _FEWEST_CONTROLS and not small.all():

@@ -57,6 +57,8 @@ class Clusters:
                 "with the other arm, and a variance takes two. For a bound that holds at any "
                 'size, use AutoBound(assumption="untreated", exact=True).'
             )
+        self.is_capped = problem.caps is not None and design.cluster is None
+        """The bound allows for one unit at its cap, but not for a whole cluster there."""
         self.n_groups = int(group.max()) + 1
         pooled = design.to_clusters(small)[rows]
         self.pools_strata = (
@@ -112,7 +114,7 @@ def _scaled_totals(
     scale = float(np.abs(outcomes).max())
     if problem.caps is None:
         return scale or 1, np.bincount(member, outcomes) / (scale or 1), None, None
-    caps = problem.caps[units] - mean
+    caps = np.maximum(problem.caps[units] - mean, outcomes)
     scale = scale or (float(caps.max()) if caps.max() > rounding else 1)
     largest = np.full(member.max() + 1, -np.inf)
     np.maximum.at(largest, member, caps)
