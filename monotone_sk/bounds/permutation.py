@@ -40,7 +40,9 @@ class PermutationBound(BaseBound):
     ``covariates`` and no graph, so it holds under any spillover but credits little of it.
 
     That there was an effect is an exact claim. Its size is exact if a search has found the least
-    favourable θ, which is not proved, so ``guarantee_`` is ``"approximate"``.
+    favourable θ, which is not proved, so ``guarantee_`` is ``"approximate"``. An
+    ``ApproximationWarning`` says where that search is least sure, as when a few outcomes dwarf the
+    rest.
 
     Parameters
     ----------
@@ -57,8 +59,12 @@ class PermutationBound(BaseBound):
         How many assignments are drawn from the design; by default 200/``alpha``, and at least
         9,999. A design with no more than that is enumerated. Once resamples times units of
         randomization pass 10⁸, a normal tail may stand in for all but a few dominant units.
+        The default leaves a Monte Carlo error of about 1% to 3% of the estimate's standard error,
+        and more with few, very unequal clusters. Four times as many resamples halve it. In a
+        ``bound_table`` of over six rows, "auto" draws fewer, so that its time stays in proportion.
     random_state : int, Generator, RandomState or None, default=0
-        Fixes the resamples. Trying several seeds is a search.
+        Fixes the resamples, for one order of the rows and one version of NumPy's generator. Trying
+        several seeds or orders is a search.
     max_memory_gb : float, default=4.0
         Resamples that would take more are refused.
 

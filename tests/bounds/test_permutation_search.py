@@ -1,9 +1,10 @@
 """Worlds in which the least favourable θ is far from the usual patterns."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from monotone_sk import ApproximationWarning, Design, PermutationBound
+from monotone_sk import ApproximationWarning, Design, PermutationBound, bound_table
 from monotone_sk.solvers.permutation import inversion
 
 pytestmark = pytest.mark.filterwarnings("ignore:The bound may be too large")
@@ -89,3 +90,28 @@ def test_a_search_that_runs_out_of_rounds_says_so(monkeypatch):
     monkeypatch.setattr(inversion, "_MOST_ROUNDS", 1)
     with pytest.warns(ApproximationWarning, match="still falling"):
         bound.fit(X, Y, **data)
+
+
+def test_outcomes_that_swamp_the_rest_warn_and_a_long_tail_does_not():
+    rng, X = np.random.default_rng(0), np.arange(500) < 490
+    bound = PermutationBound(n_resamples=999)
+    with pytest.warns(ApproximationWarning, match="dwarf all the others"):
+        bound.fit(X, baselines(500, 1, 1e6, 1e6) + 3 * X)
+    X = np.arange(500) < 250
+    assert bound.fit(X, rng.lognormal(0, 2, 500) + 20 * X).lower_bound_ > 0
+    assert bound.warnings_ == []
+
+
+def test_imputations_that_matter_and_are_too_many_to_try_warn():
+    assert lost_controls(3000, 3, effect=2).warnings_ == []
+    with pytest.warns(ApproximationWarning, match="too many to try each"):
+        lost_controls(20_100, 3, effect=2)
+
+
+@pytest.mark.parametrize(("n_rows", "n_resamples"), [(6, 12_000), (12, 12_000), (64, 12_800)])
+def test_the_resamples_of_a_table_stop_growing_with_its_rows(n_rows, n_resamples):
+    data = {f"y{k}": np.arange(20) // 2 + 0.5 for k in range(n_rows)} | {"X": np.arange(20) % 2}
+    table = bound_table(
+        PermutationBound(alpha=0.1), pd.DataFrame(data), treatment="X", outcomes=[*data][:-1]
+    )
+    assert f"over {n_resamples:,} resampled" in table.rows[0].summary.method

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ class ImputationSearch:
         self.missing, units = missing, np.flatnonzero(missing)
         self._ends = floor[units], outcomes[units]
         known = outcomes if missing.all() else outcomes[~missing]
-        median = np.clip(np.quantile(known, 0.5, method="lower"), floor, outcomes)
+        median = floor.clip(np.quantile(known, 0.5, method="lower")).clip(max=outcomes)
         # The statistic moves by the weight times the change, and its standard error by about the
         # change squared over the residuals' norm. An outcome is doubtful if the second can win.
         norm = np.linalg.norm(adjustment.unit_residuals(np.where(missing, median, outcomes)))
@@ -69,12 +70,12 @@ class ImputationSearch:
         while self._units.size:
             choice, place = np.nonzero(self._choices != theta[self._units])
             units, values = self._units[place], self._choices[choice, place]
-            changes = list(zip(units, values, strict=True))
+            changes: list[tuple[Any, Any]] = list(zip(units, values, strict=True))
             # While one value at a distant cap sets the scale, moving another alone gains nothing.
             # So the most doubtful 8, 64, 512... go to the median together, at any size.
             sizes = 8 ** np.arange(1, np.log2(max(len(self._doubtful), 1)) / 3 + 1).astype(int)
             changes += [(self._doubtful[:k], self._median[self._doubtful[:k]]) for k in sizes]
-            margins = test.margins_of(_changed(theta, *each) for each in [*changes, ([], [])])
+            margins = test.margins_of(chain((_changed(theta, *each) for each in changes), [theta]))
             order = np.argsort(margins[:-1], kind="stable")
             order = order[margins[order] < margins[-1] - _PROGRESS * np.abs(margins).max()]
             if not order.size:

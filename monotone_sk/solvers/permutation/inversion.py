@@ -135,11 +135,10 @@ class WorstCaseSearch:
             better = (imputer.improve(self.test, theta) for theta in thetas)
             if new := _add_new(tried, [np.where(imputer.missing, t, tried[0]) for t in better]):
                 yield from self._under(new)
-        if self._bound and not imputer.tries_each:
-            # If the ends would not have given this bound, the untried outcomes may matter as well.
-            thetas = (np.where(imputer.missing, ends, self.worst) for ends in self._at_ends)
-            if self.test.margins_of(thetas).min() > 5 * tolerance(self._at_zero):
-                self.doubt = _MANY_MISSING
+        # If a changed imputation gave the bound, the outcomes that were not tried may matter too.
+        changed = all((ends != self.worst)[imputer.missing].any() for ends in self._at_ends)
+        if changed and not imputer.tries_each:
+            self.doubt = _MANY_MISSING
 
     def _under(self, imputations: list[FloatArray]) -> Iterator[float]:
         """Search with the missing outcomes held at each of these imputations."""
