@@ -80,6 +80,8 @@ class Summary:
         The treated among the ``n_covered`` units, if those are not all.
     n_missing_treated : int or None
         The treated among the ``n_missing``, if there are any.
+    unequal_chances : bool
+        Whether the chances of treatment differ too much for the lift to be an efficacy.
     graph : str or None
         The graph as it was read, if the bound used one.
     n_reference : int or None
@@ -141,6 +143,7 @@ class Summary:
     control_mean: float | None = None
     n_missing_treated: int | None = None
     graph: str | None = None
+    unequal_chances: bool = False
 
     @property
     def claim(self) -> str:
@@ -410,10 +413,18 @@ class Summary:
         which += " with an outcome" * bool(self.n_missing)
         among = which and f", among the units{which}"
         if (lift := self.lift_bound) is not None and (lift > 0 or self.is_net):
-            label = "Lift" if rises else "Efficacy" if self.binary else "Reduction"
+            efficacy = self.binary and lift > 0 and not self.unequal_chances
+            label = "Lift" if rises else "Efficacy" if efficacy else "Reduction"
             # Twelve digits, so that a ratio of exactly a half is not rounded down to 49.9%.
             percent = write_number(f"{100 * lift:.12g}", ROUND_FLOOR, digits=3, decimals=1)
-            facts[label] = f"at least {percent}% of the mean outcome with nobody treated{among}"
+            limit = (
+                "at least"
+                if lift >= 0
+                else f"none shown; a {'fall' if rises else 'rise'} of at most"
+            )
+            facts[label] = (
+                f"{limit} {percent.lstrip('-')}% of the mean outcome with nobody treated{among}"
+            )
             if self.estimand == "total":
                 facts[label] += "; any spillover is credited to the treated"
         if self.lower_bound > 0 and self.relative_bound is not None:

@@ -43,6 +43,26 @@ def test_an_averages_lift_is_the_ratio_of_its_two_bounds(effect, sign):
     assert 0 < bound.lift_bound_ == pytest.approx(sign * (ratio - 1))
 
 
+def test_with_unequal_chances_the_lift_is_not_called_an_efficacy():
+    """The efficacy is 70% for everybody, but most of those at high risk were treated."""
+    rng, risky = np.random.default_rng(0), np.arange(4000) < 2000
+    treated = (np.arange(4000) % 5 > 0) == risky
+    ill = rng.random(4000) < np.where(risky, 0.5, 0.02) * np.where(treated, 0.3, 1)
+    bound = m.AutoBound(assumption="untreated", effect="decrease")
+    text = " ".join(str(bound.fit(treated, ill, strata=risky).summary()).split())
+    assert bound.lift_bound_ > 0.7
+    assert "Efficacy" not in text
+    assert "The chances of treatment differ, from 20% to 80%" in text
+    assert 0.5 < bound.fit(treated, ill, strata=risky, subgroup=risky).lift_bound_ < 0.75
+    assert "Efficacy" in str(bound.summary())
+
+
+def test_a_negative_lift_is_said_as_a_limit_on_the_change_the_other_way():
+    bound = m.LikelihoodBound(effect="decrease").fit(X, Y)
+    assert f"a rise of at most {-100 * bound.lift_bound_:.0f}"[:-1] in str(bound.summary())
+    assert bound.summary().claim.endswith(f"by at most {-bound.lower_bound_}.")
+
+
 def test_where_there_is_no_lift():
     assert np.isnan(m.AutoBound(counterfactual="treatment").fit(X, Y).lift_bound_)
     assert np.isnan(m.IndirectEffectBound(m.AutoBound()).fit(X, Y, STREET).lift_bound_)

@@ -26,7 +26,7 @@ def assumption_of(bound: Any) -> str:
         few = f"At most {max_harmed:,} {arm} unit{'s have' if max_harmed != 1 else ' has'}"
         who = few if max_harmed else f"No {arm} unit has"
         return (
-            f"{who} a {side} outcome than it would have had "
+            f"{who} a {side} outcome than {'they' if max_harmed > 1 else 'it'} would have had "
             f"{world}, while the {other} units may respond in any way."
         )
     harm = "lowers" if direction.effect == "increase" else "raises"

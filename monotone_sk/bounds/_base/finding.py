@@ -22,8 +22,12 @@ from .assumptions import assumption_of
 from .requirements import Requirements, direction_of
 from .view import clipped, covered_units, on_all_rows
 
+UNEQUAL_CHANCES = "The chances of treatment differ"
 _LEAST_KEPT = 0.75
 _TOP = 0.1
+_COMPLETE_CASES = (
+    "A point estimate compares the units that have an outcome, so attrition can bias it."
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,8 @@ def weakest(findings: Sequence[Finding], experiment: Experiment, direction: Dire
     if "p_value" in facts:
         facts["p_value"] = max(each.facts["p_value"] for each in findings)
         facts["estimate"] = estimate_on(experiment, direction)
-    return replace(finding, facts=facts, warnings=[w for each in findings for w in each.warnings])
+    warned = [warning for each in findings for warning in each.warnings]
+    return replace(finding, facts=facts, warnings=warned, notes=[*finding.notes, _COMPLETE_CASES])
 
 
 def result_of(
@@ -113,7 +118,25 @@ def result_of(
     ]
     finding = replace(finding, notes=finding.notes + notes, facts=facts | finding.facts)
     summary = summary_of(bound, needs, finding, fingerprint)
+    if summary.lift_bound and (note := _on_unequal_chances(experiment)):
+        summary = replace(summary, remarks=(*summary.remarks, note), unequal_chances=True)
     return Result(summary, fingerprint, warned, on_all_rows(finding.attributes, experiment, needs))
+
+
+def _on_unequal_chances(experiment: Experiment) -> str | None:
+    """The treated then differ from the rest, so their own mean θ is not that of all units."""
+    design, known = experiment.design, experiment.known
+    if design.stratum is None and design.probabilities is None:
+        return None
+    chance = design.to_units(design.chance)[slice(None) if known is None else known]
+    if not len(chance) or np.ptp(chance) <= 0.1 * chance.mean():
+        return None
+    return (
+        f"{UNEQUAL_CHANCES}, from {chance.min():.0%} to {chance.max():.0%}, and the lift is over "
+        "the mean of all units. It overstates an efficacy, or a lift among the treated, if the "
+        "likelier units have higher outcomes. For those, report each level of chance as a "
+        "subgroup."
+    )
 
 
 def _counts(experiment: Experiment) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from ...inputs.fingerprint import Fingerprint
 from ...network import edge_table_of
 from ...results.summary import Estimand, Summary
 from .estimator import BaseBound, bounds_of, requirements_of
+from .finding import UNEQUAL_CHANCES
 from .requirements import direction_of
 from .view import kept_units, view_of
 
@@ -24,7 +25,8 @@ _Bound = TypeVar("_Bound", bound=BaseBound)
 def as_part(summary: Summary, question: str) -> Summary:
     """A wrapped bound's summary, with nothing that would pass for an answer to the wrapper's."""
     tests = tuple(test | {"estimator": f"{test['estimator']} {question}"} for test in summary.tests)
-    return replace(summary, p_value=None, estimate=None, tests=tests)
+    remarks = tuple(text for text in summary.remarks if not text.startswith(UNEQUAL_CHANCES))
+    return replace(summary, p_value=None, estimate=None, tests=tests, remarks=remarks)
 
 
 def is_single(estimator: Any) -> bool:

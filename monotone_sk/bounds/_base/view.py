@@ -78,7 +78,7 @@ def _caps_of_missing(experiment: Experiment, needs: Requirements) -> FloatArray:
         raise ValueError(
             f'missing="{experiment.missing_policy}" needs a cap on amounts, since a missing '
             "outcome could be as large as any. Pass fit(..., max_outcome=), which is 1 for 0/1 "
-            "outcomes, or use AutoBound(clip=, exact=True)."
+            "outcomes. Or set clip= on AutoBound, with exact=True under its default assumption."
         )
     return caps
 
