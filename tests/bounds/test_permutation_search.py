@@ -115,3 +115,12 @@ def test_the_resamples_of_a_table_stop_growing_with_its_rows(n_rows, n_resamples
         PermutationBound(alpha=0.1), pd.DataFrame(data), treatment="X", outcomes=[*data][:-1]
     )
     assert f"over {n_resamples:,} resampled" in table.rows[0].summary.method
+
+
+@pytest.mark.parametrize("effect", ["increase", "decrease"])
+def test_rare_events_are_not_taken_for_outliers(effect):
+    unit, z = np.arange(100_000), np.random.default_rng(0).normal(size=100_000)
+    X, Y = (unit % 2 == 0) == (effect == "increase"), unit % 3000 == 0
+    bound = PermutationBound(effect=effect, n_resamples=1999).fit(X, Y, covariates=z)
+    assert bound.lower_bound_ > 0
+    assert bound.warnings_ == []

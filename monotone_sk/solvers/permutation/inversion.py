@@ -121,7 +121,7 @@ class WorstCaseSearch:
         yield from self._under(self.space.imputations)
         if self.space.imputer is not None and self._bound:
             yield from self._impute_again(self.space.imputer)
-        if self._bound and is_swamped(self.test, self.worst):
+        if self._bound and is_swamped(self.test, self.worst, self.space.slacks[0]):
             self.doubt = _SWAMPED
         if self._whole and (found := least_accepted(self.test, self.space, int(self._bound))):
             self._bound, self.worst, self.doubt = float(found[0]), found[1], None

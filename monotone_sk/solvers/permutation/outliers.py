@@ -72,10 +72,14 @@ def outlier_patterns(
             yield everybody.towards(taken)
 
 
-def is_swamped(test: FisherTest, theta: FloatArray) -> bool:
+def is_swamped(test: FisherTest, theta: FloatArray, slack: FloatArray) -> bool:
     """Whether a few residuals of θ set a scale at which the others are not tilted at all."""
-    distance, far = _distances(test, test.adjustment.residuals(theta))
-    return bool(np.linalg.norm(distance) > _SWAMPING * np.linalg.norm(distance[~far]) > 0)
+    residuals = test.adjustment.residuals(theta)
+    distance, far = _distances(test, residuals)
+    # Only high residuals set the scale. Rare events do so harmlessly: the zeros have no slack.
+    swamping = np.linalg.norm(distance[far & (residuals > 0)])
+    has_slack = np.median(test.adjustment.sample.totals(slack)[~far]) > 0
+    return bool(has_slack and swamping > _SWAMPING * np.linalg.norm(distance[~far]) > 0)
 
 
 def _distances(test: FisherTest, residuals: FloatArray) -> tuple[FloatArray, BoolArray]:
