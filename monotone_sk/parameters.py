@@ -34,15 +34,12 @@ def check_choice(name: str, value: Any, options: Sequence[str]) -> None:
 
 def check_alpha(alpha: Any) -> None:
     """Refuse an error rate outside (0, 0.5), and recognize a confidence level or a percentage."""
-    try:
-        check_number("alpha", alpha, low=0, high=0.5, closed="neither")
-    except ValueError as error:
-        advice = "It is the chance that the bound is wrong"
-        number: Any = alpha
-        if isinstance(alpha, Real) and 0.5 < number < 100 and alpha not in (1, 50):
-            share = float(alpha) if alpha < 1 else float(alpha) / 100
-            advice += f", so {min(share, 1 - share):.6g} was probably meant"
-        raise ValueError(f"{error} {advice}.") from None
+    advice = "It is the chance that the bound is wrong"
+    number: Any = alpha
+    if isinstance(alpha, Real) and 0.5 < number < 100 and alpha not in (1, 50):
+        share = float(alpha) if alpha < 1 else float(alpha) / 100
+        advice += f", so {min(share, 1 - share):.6g} was probably meant"
+    check_number("alpha", alpha, low=0, high=0.5, closed="neither", advice=f"{advice}.")
     if alpha < SMALLEST_ALPHA:
         raise _refusal(
             "alpha",
@@ -59,10 +56,14 @@ def check_number(
     high: float = math.inf,
     closed: Literal["both", "left", "right", "neither"] = "both",
     integer: bool = False,
+    advice: str = "",
 ) -> None:
-    """Refuse anything but a number from ``low`` to ``high``; ``closed`` says which ends count."""
+    """Refuse anything but a number from ``low`` to ``high``; ``closed`` says which ends count.
+
+    A refusal ends with ``advice``.
+    """
     low_counts, high_counts = closed in ("both", "left"), closed in ("both", "right")
-    if isinstance(value, Integral if integer else Real) and not isinstance(value, bool):
+    if _is_number(value, Integral if integer else Real):
         number: Any = value
         # NaN fails every comparison.
         above = number > low or (low_counts and number == low)
@@ -75,7 +76,12 @@ def check_number(
         rule += f" and at most {high:g}" if high_counts else f" and below {high:g}"
     finite = "finite " if high == math.inf and not high_counts else ""
     kind = "an integer" if integer else f"a {finite}number"
-    raise _refusal(name, value, f"{name} must be {kind} that is {rule}.")
+    raise _refusal(name, value, f"{name} must be {kind} that is {rule}. {advice}".rstrip())
+
+
+def _is_number(value: Any, kind: Any) -> bool:
+    """Python counts a flag as an integer, and NumPy a span of time."""
+    return isinstance(value, kind) and not isinstance(value, bool | np.timedelta64)
 
 
 def _check_representable(name: str, number: Any) -> None:
@@ -99,10 +105,8 @@ def read_count(name: str, value: Any, *, low: float, high: float = math.inf) -> 
     """
     number: Any = value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
     whole = _as_int(number)
-    if whole is None or not low <= whole <= high:
-        rule = f"at least {low:g}" + (f" and at most {high:g}" if high < math.inf else "")
-        raise _refusal(name, value, f"{name} must be an integer that is {rule}.")
-    _check_representable(name, whole)
+    check_number(name, value if whole is None else whole, low=low, high=high, integer=True)
+    assert whole is not None
     inexact = isinstance(number, float | np.floating)
     if inexact and abs(whole) >= 2 ** (np.finfo(np.asarray(number).dtype).nmant + 1):
         raise _refusal(
@@ -115,14 +119,22 @@ def read_count(name: str, value: Any, *, low: float, high: float = math.inf) -> 
 
 
 def _as_int(number: Any) -> int | None:
-    if isinstance(number, bool | np.timedelta64) or not isinstance(number, Real | Decimal):
+    if not _is_number(number, Real | Decimal):
         return None
     try:
         int(float(number))  # Past the range of floats, int() would write out every digit.
-        whole = int(number)  # type: ignore[arg-type]
+        whole = int(number)
     except (ValueError, OverflowError):  # NaN and infinity
         return None
     return whole if whole == number else None
+
+
+def read_list(name: str, values: Any, **rule: Any) -> list[Any]:
+    """The distinct numbers of a list, in ascending order. Each must pass `check_number`."""
+    given = np.ravel(np.asarray(values, dtype=object)).tolist()
+    for value in given or [values]:
+        check_number(name, value, **rule)
+    return sorted(set(map(int if rule.get("integer") else float, given)))
 
 
 def check_flag(name: str, value: Any) -> None:
@@ -133,11 +145,9 @@ def check_flag(name: str, value: Any) -> None:
 
 def check_random_state(random_state: Any) -> None:
     """Refuse anything but a seed or a generator, and draw nothing from it."""
-    whole = isinstance(random_state, Integral) and not isinstance(random_state, bool)
+    is_seed = _is_number(random_state, Integral) and random_state >= 0
     if not (
-        random_state >= 0
-        if whole
-        else isinstance(random_state, np.random.Generator | np.random.RandomState | None)
+        is_seed or isinstance(random_state, np.random.Generator | np.random.RandomState | None)
     ):
         raise _refusal(
             "random_state",

@@ -124,14 +124,10 @@ class TwoStageBound(BaseBound):
         self.max_memory_gb = max_memory_gb
 
     def _requirements(self) -> Requirements:
-        check_number("group_size", self.group_size, low=2, integer=True)
-        try:
-            check_number("min_count", self.min_count, low=2, high=self.group_size, integer=True)
-        except ValueError as error:
-            raise ValueError(
-                f"{error} The variance within a group needs two units, and group_size is "
-                f"{self.group_size}."
-            ) from None
+        size = self.group_size
+        check_number("group_size", size, low=2, integer=True)
+        advice = f"The variance within a group needs two units, and group_size is {size}."
+        check_number("min_count", self.min_count, low=2, high=size, integer=True, advice=advice)
         return Requirements(
             outcomes="amounts", needs_ceiling=True, graph="required", check=self._check_design
         )

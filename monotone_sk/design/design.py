@@ -342,11 +342,8 @@ def _check_choices(
             "allocations and balance are two different constraints. Pass the allocations alone, "
             "and the columns to fit as covariates."
         )
-    try:
-        check_number("acceptance", acceptance, low=LEAST_ACCEPTANCE, high=1)
-    except ValueError as error:
-        advice = "It is the share of assignments that are kept, and a test must draw thousands."
-        raise ValueError(f"{error} {advice}") from None
+    advice = "It is the share of assignments that are kept, and a test must draw thousands."
+    check_number("acceptance", acceptance, low=LEAST_ACCEPTANCE, high=1, advice=advice)
     if balance is None and acceptance != _ACCEPTANCE:
         raise ValueError(f"acceptance={acceptance!r} has no meaning without columns in balance=.")
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..exceptions import ApproximationWarning
 from ..parallel import check_parallel, run_in_order
-from ..parameters import check_number
+from ..parameters import read_list
 from ..refits import alpha_of, check_estimator
 from .canvas import label_curve, literal, panels, quantity, require_matplotlib
 from .fits import refitter, split_keywords
@@ -161,13 +161,8 @@ class ConfidenceCurveDisplay:
 def _read_levels(levels: Any, own: float) -> list[float]:
     if levels is None:
         return sorted({*_LEVELS, own} - {1.0})
-    given = np.ravel(np.asarray(levels, dtype=object)).tolist()
-    try:
-        for level in given or [levels]:
-            check_number("confidence_levels", level, low=0.5, high=1, closed="neither")
-    except ValueError as error:
-        raise ValueError(f"{error} Give a list of shares, such as [0.9, 0.95].") from None
-    return sorted(set(map(float, given)))
+    advice = "Give a list of shares, such as [0.9, 0.95]."
+    return read_list("confidence_levels", levels, low=0.5, high=1, closed="neither", advice=advice)
 
 
 def _complement(share: float) -> float:

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from ..bounds import bounds_of
 from ..parallel import check_parallel, run_in_order
-from ..parameters import check_number
+from ..parameters import read_list
 from ..refits import check_estimator, with_parameters
 from ..results.table import without_figures
 from .canvas import label_curve, literal, panels, quantity, require_matplotlib
@@ -114,7 +114,9 @@ class SensitivityDisplay:
         """
         require_matplotlib()
         _check_takes_harm(estimator)
-        drawn = None if max_harmed is None else _read_numbers(max_harmed)
+        drawn, advice = None, "Give a list of numbers of units, such as [0, 10, 20]."
+        if max_harmed is not None:
+            drawn = read_list("max_harmed", max_harmed, low=0, integer=True, advice=advice)
         check_parallel(n_jobs, progress)
         fit_params, line_kwargs = split_keywords(estimator, fit_params)
         refit = refitter(estimator, X, Y, graph=graph, **fit_params)
@@ -231,16 +233,6 @@ def _check_takes_harm(estimator: Any) -> None:
         bounds_of(with_parameters(estimator, max_harmed=1))
     except ValueError as error:
         raise ValueError(f"SensitivityDisplay varies max_harmed, but {error}") from None
-
-
-def _read_numbers(max_harmed: Any) -> list[int]:
-    given = np.ravel(np.asarray(max_harmed, dtype=object)).tolist()
-    try:
-        for number in given or [max_harmed]:
-            check_number("max_harmed", number, low=0, integer=True)
-    except ValueError as error:
-        raise ValueError(f"{error} Give a list of numbers of units, such as [0, 10, 20].") from None
-    return sorted(set(map(int, given)))
 
 
 def _numbers_around(breakdown: int | None) -> list[int]:

@@ -83,11 +83,8 @@ class OutcomeModel:
             most = 1 if self.binary else _LARGEST_MEAN
             if is_column(baseline):
                 means = read_amounts("baseline", baseline, n_units).astype(float, copy=False)
-            try:
-                largest = float(means.max()) if is_column(baseline) else baseline
-                check_number("baseline", largest, low=0, high=most)
-            except ValueError as error:
-                raise ValueError(f"{error} {_BASELINE}") from None
+            largest = float(means.max()) if is_column(baseline) else baseline
+            check_number("baseline", largest, low=0, high=most, advice=_BASELINE)
             means = np.asarray(means, dtype=float)
         return np.asarray(1 - means) if self.binary and self.falls else means
 
