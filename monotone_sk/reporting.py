@@ -13,26 +13,17 @@ import numpy as np
 
 from ._typing import IntArray
 from .bounds import BaseBound, bounds_of, estimate_of, fit_copy, read_for
-from .design.partitions import and_others, value_of_each
+from .design.partitions import AS_STRATA, per_cluster
 from .exceptions import BoundWarning
 from .inputs.experiment import Experiment
 from .inputs.graph import position_warnings
-from .inputs.named_columns import (
-    Levels,
-    named,
-    read_arms,
-    read_groups,
-    resolve,
-    take_rows,
-    unused_name,
-)
+from .inputs.named_columns import Levels, named, read_arms, read_groups, resolve, take_rows
 from .network import Network, restricted
 from .parallel import check_parallel, run_in_order
 from .parameters import check_flag
 from .refits import alpha_of, check_estimator, with_parameters
 from .results.table import BoundTable, TableRow, with_holm
 from .tables.frames import column_names, columns_of, is_frame, is_pandas, refuse_lazy
-from .tables.wording import show
 
 MAX_ROWS = 1000
 _NOT_FITTED = "Not fitted: "
@@ -215,7 +206,7 @@ class _Analysis:
             arguments["ids"] = np.arange(len(kept))  # The graph is already in the rows' order.
         names, labels = self.groups.names, self.groups.labels
         in_subgroup = self.arguments["subgroup"] is not None
-        everybody = unused_name("subgroup" if in_subgroup else "all", names)
+        everybody = self.groups.unused_name("subgroup" if in_subgroup else "all")
         row = TableRow(
             outcome=self.outcome,
             arm=self.arms.names[arm],
@@ -272,11 +263,10 @@ def _refuse_failed_outcomes(whole: list[TableRow]) -> None:
 
 def _cut(name: str, value: Any, rows: IntArray) -> Any:
     """An argument of ``fit``, for some of the units. The others remain in a graph as paths."""
-    if name != "graph":
-        return take_rows(value, rows)
-    if not isinstance(value, Network):
-        return value  # The bound does not read it, and says so.
-    return restricted(value, rows)
+    if isinstance(value, Network):
+        return restricted(value, rows)
+    # A graph in another form is one that the bound does not read, and the bound says so.
+    return value if name == "graph" else take_rows(value, rows)
 
 
 def _listed(data: Any, names: Any) -> list[Any]:
@@ -339,11 +329,5 @@ def _read_shared(bound: Any, X: Any, arguments: dict[str, Any], arms: Levels | N
             )
     shared = read_for(bound, X, np.zeros(len(X), dtype=bool), **arguments)
     if arms is not None and shared.clusters is not None:
-        mixed = value_of_each(shared.clusters, arms.codes)[1]
-        if mixed.size:
-            raise ValueError(
-                f"The arm varies within cluster {show(shared.clusters.names[mixed[0]])}"
-                f"{and_others(mixed)}, but a cluster is assigned as a whole. If units were "
-                "randomized within these groups, pass the labels as strata= instead."
-            )
+        per_cluster("The arm", arms.codes, shared.clusters, AS_STRATA)
     return shared

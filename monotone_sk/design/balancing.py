@@ -12,10 +12,7 @@ import numpy as np
 
 from .._typing import BoolArray, FloatArray
 from ..exceptions import BoundWarning, TooLargeError
-from ..tables.cells import as_series
-from ..tables.frames import column_names, is_frame, refuse_lazy
-from ..tables.labels import split_columns
-from ..tables.predictors import MAX_COLUMNS, read_predictor
+from ..tables.predictors import MAX_COLUMNS, read_predictors, rescaled
 from ..tables.wording import show
 from .constraints import Balance
 from .mechanism import AssignmentMechanism
@@ -32,24 +29,18 @@ _FEWEST_TO_TEST = 20
 
 def read_balance(balance: Any, n_units: int) -> FloatArray:
     """A new table of floats, with an indicator for each category but the first."""
-    refuse_lazy(balance, "balance")
-    given = split_columns(balance)
-    names = column_names(balance) if is_frame(balance) else range(len(given))
-    if len(given) == 1 and (series := as_series(balance)) is not None:
-        names = [series.name or 0]
     most, blocks, width = min(MAX_COLUMNS, _MOST_CELLS // n_units), [], 0
-    for name, cells in zip(names or [0], given, strict=True):
-        column = read_predictor("balance", name, cells, balance, n_units)
+    for column in read_predictors("balance", balance, n_units):
         width += column.width - bool(column.n_levels)
         if width > most:
             raise TooLargeError(
-                f"With column {show(name)} of balance, and one column for each category, there are "
-                f"over {most:,} columns to balance. Keep the few that predict the outcome "
-                "best, and leave out ids."
+                f"With column {show(column.name)} of balance, and one column for each category, "
+                f"there are over {most:,} columns to balance. Keep the few that predict the "
+                "outcome best, and leave out ids."
             )
         levels = np.arange(1, column.n_levels)
         blocks.append(column.values[:, None] == levels if column.n_levels else column.values)
-    return np.column_stack(blocks).astype(float, copy=False)
+    return np.column_stack([np.empty((n_units, 0)), *blocks])
 
 
 def balanced(mechanism: AssignmentMechanism, columns: FloatArray, acceptance: float) -> Balance:
@@ -155,8 +146,7 @@ def _unlimited(mechanism: AssignmentMechanism, columns: FloatArray, acceptance: 
     root = np.sqrt(spread)
 
     table = np.zeros((mechanism.n_clusters, max(columns.shape[1], 1)))
-    for place, column in enumerate(columns.T):
-        column = np.ldexp(column, -np.frexp(np.abs(column).max())[1])
+    for place, column in enumerate(map(rescaled, columns.T)):
         if np.ptp(column) > 1e-12:
             column = column - column.mean()
             totals = weight * mechanism.cluster_totals(column / np.linalg.norm(column))

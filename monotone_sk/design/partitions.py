@@ -13,6 +13,8 @@ from ..tables.numbering import Labels
 from ..tables.numbers import read_numbers
 from ..tables.wording import show, show_some
 
+AS_STRATA = "If units were randomized within these groups, pass the labels as strata= instead."
+
 
 def is_column(value: Any) -> bool:
     """Whether a setting was given for each unit."""
@@ -65,7 +67,7 @@ def read_partitions(
             f"({show_some(blocks.names[spanned])}){and_others(split)}, but each cluster must lie "
             "within one. If cluster labels start again in each stratum, pass both columns, as in "
             "clusters=table[['stratum', 'cluster']] or list(zip(strata, clusters))."
-            + with_warnings(groups)
+            + _with_warnings(groups)
         )
     return Labels(stratum, blocks.names, np.bincount(stratum), blocks.warnings), groups
 
@@ -83,14 +85,20 @@ def read_probabilities(probabilities: Any, groups: Labels | None, n_units: int) 
             f"({locate(probabilities, outside)}), but a chance is from 0 to 1, never negative. "
             "Divide percentages by 100, and give the chance itself, not a weight."
         )
-    if groups is not None:
-        chance, mixed = value_of_each(groups, chance)
-        if mixed.size:
-            raise ValueError(
-                f"probabilities varies within cluster {show(groups.names[mixed[0]])}, but a "
-                "cluster is assigned as a whole. Give every member its cluster's chance."
-            )
-    return chance
+    if groups is None:
+        return chance
+    return per_cluster("probabilities", chance, groups, "Give every member its cluster's chance.")
+
+
+def per_cluster(name: str, per_unit: Array, groups: Labels, advice: str) -> Array:
+    """The value of each cluster, unless the members of one disagree."""
+    values, mixed = value_of_each(groups, per_unit)
+    if mixed.size:
+        raise ValueError(
+            f"{name} varies within cluster {show(groups.names[mixed[0]])}{and_others(mixed)}, "
+            f"but a cluster is assigned as a whole. {advice}{_with_warnings(groups)}"
+        )
+    return values
 
 
 def value_of_each(groups: Labels, per_unit: Array) -> tuple[Array, IntArray]:
@@ -104,5 +112,5 @@ def and_others(offenders: IntArray) -> str:
     return f", like {len(offenders) - 1:,} more" if len(offenders) > 1 else ""
 
 
-def with_warnings(labels: Labels) -> str:
+def _with_warnings(labels: Labels) -> str:
     return "".join(f" But first: {warning}" for warning in labels.warnings)

@@ -7,11 +7,11 @@ from typing import Any
 from .._typing import Array, BoolArray
 from ..design import Assignment, roster_of
 from ..design.building import build_mechanism
-from ..design.partitions import and_others, read_labels_of, value_of_each, with_warnings
+from ..design.partitions import AS_STRATA, per_cluster, read_labels_of
 from ..exceptions import ValidityWarning
 from ..tables.columns import index_of, locate
 from ..tables.numbering import Labels
-from ..tables.wording import show, show_some
+from ..tables.wording import show_some
 from .ids import one_sided_warnings
 
 AS_CHANCES = (
@@ -19,6 +19,7 @@ AS_CHANCES = (
     "AutoBound"
 )
 _AS_CLUSTERS = " If whole groups were randomized, pass the labels as clusters= instead of strata=."
+_BOTH_COLUMNS = "If labels start again in each region or file, pass both columns as clusters=."
 
 
 def read_assignment(
@@ -49,7 +50,10 @@ def read_design(
     """
     blocks, groups = read_labels_of(strata, clusters, len(treated))
     mechanism = build_mechanism(len(treated), blocks, groups, probabilities)
-    assignment = mechanism.given(_assigned(treated, None if mechanism.cluster is None else groups))
+    assigned = treated
+    if groups is not None and mechanism.cluster is not None:
+        assigned = per_cluster("Treatment", treated, groups, f"{AS_STRATA} {_BOTH_COLUMNS}")
+    assignment = mechanism.given(assigned)
     if (chance := mechanism.probabilities) is not None:
         if (impossible := mechanism.to_units(chance) == ~treated).any():
             raise ValueError(
@@ -82,18 +86,3 @@ def design_warnings(design: Any, X: Any, Y: Any, ids: Array | None) -> list[Vali
         return []  # The index has been matched to the labels, or refused.
     remedy = "Make it with the units' labels, as in Design(table['id'], ...)"
     return one_sided_warnings("design", roster.units, X, Y, ids, remedy)
-
-
-def _assigned(treated: BoolArray, groups: Labels | None) -> BoolArray:
-    if groups is None:
-        return treated
-    assigned, mixed = value_of_each(groups, treated)
-    if mixed.size:
-        raise ValueError(
-            f"Treatment varies within cluster {show(groups.names[mixed[0]])}"
-            f"{and_others(mixed)}, but a cluster is treated as a whole. If units were "
-            "randomized within these groups, pass the labels as strata= instead. If labels "
-            "start again in each region or file, pass both columns as clusters=."
-            + with_warnings(groups)
-        )
-    return assigned

@@ -11,10 +11,7 @@ from .._typing import FloatArray, IntArray
 from ..design import Assignment
 from ..exceptions import TooLargeError
 from ..memory import DEFAULT_MAX_MEMORY_GB, check_memory
-from ..tables.cells import as_series
-from ..tables.columns import read_array
-from ..tables.frames import column_names, columns_of, is_frame, refuse_lazy
-from ..tables.predictors import MAX_COLUMNS, Column, read_predictor
+from ..tables.predictors import MAX_COLUMNS, Column, read_predictors, rescaled
 from ..tables.wording import show
 
 _BYTES_PER_CELL = 40
@@ -66,44 +63,18 @@ def read_covariates(
     covariates: Any, design: Assignment, n_units: int, max_memory_gb: float = DEFAULT_MAX_MEMORY_GB
 ) -> Covariates:
     """Check each column by itself, and leave out those that the strata already account for."""
-    names, given = _split(covariates, n_units)
     stratum = design.to_units(design.to_clusters(np.arange(design.n_strata)))
-    columns, absorbed = [], []
-    for name, cells in zip(names, given, strict=True):
-        column = read_predictor("covariates", name, cells, covariates, n_units)
-        if not column.n_levels:  # A power of two scales exactly, and keeps squares within range.
-            power = np.frexp(np.abs(column.values).max())[1]
-            column = Column(name, np.ldexp(column.values, -power))
+    names, columns, absorbed = [], [], []
+    for column in read_predictors("covariates", covariates, n_units):
+        names.append(column.name)
+        if not column.n_levels:
+            column = Column(column.name, rescaled(column.values))
         if not _is_absorbed(column, stratum, design):
             columns.append(column)
         elif column.n_levels > 1:
             absorbed.append(column)
     _check_size(columns, design, max_memory_gb)
     return Covariates(tuple(columns), tuple(names), tuple(absorbed))
-
-
-def _split(covariates: Any, n_units: int) -> tuple[list[Any], list[Any]]:
-    """The names of the columns, and the columns."""
-    refuse_lazy(covariates, "covariates")
-    if getattr(covariates, "nlevels", 1) > 1:  # a pandas MultiIndex
-        covariates = covariates.to_frame(index=False, allow_duplicates=True)
-    if is_frame(covariates):
-        return column_names(covariates), columns_of(covariates)
-    if (series := as_series(covariates)) is not None:
-        return [series.name or 0], [covariates]
-    if fields := getattr(getattr(covariates, "dtype", None), "names", None):
-        return list(fields), [covariates[field] for field in fields]
-    table = read_array("covariates", covariates)
-    if isinstance(covariates, list | tuple) and table.dtype.kind in "US":
-        table = np.array(covariates, dtype=object)  # One word would turn every number into text.
-    if table.ndim not in (1, 2) or len(table) != n_units:
-        got = f"has shape {table.shape}" if table.ndim else f"is a {type(covariates).__name__}"
-        raise ValueError(
-            f"covariates {got}, but must be a DataFrame or a dense array, with one row for each of "
-            f"the {n_units:,} units in X. Take X and the columns themselves from the same table."
-        )
-    table = table.reshape(n_units, table.size // n_units)
-    return list(range(table.shape[1])), list(table.T)
 
 
 def _is_absorbed(column: Column, stratum: IntArray, design: Assignment) -> bool:

@@ -9,32 +9,22 @@ import numpy as np
 from .._typing import Array
 from ..exceptions import ValidityWarning
 from ..tables.cells import as_series
-from ..tables.columns import index_of
+from ..tables.columns import index_of, read_column
 from ..tables.frames import is_frame
-from ..tables.ids import is_range, is_shuffled_range, read_ids
+from ..tables.ids import is_range, is_shuffled_range, unique_ids
 from ..tables.labels import Warnings
-from ..tables.numbering import locate, number
+from ..tables.numbering import locate
 from ..tables.wording import examples, show
 
 
 def read_row_ids(ids: Any, n_units: int, index: Any) -> tuple[Array, Warnings]:
     """One distinct label for each row. ``index``, if the rows have one, may not contradict them."""
-    labels, warnings = read_ids("ids", ids)
-    if len(labels) != n_units:
-        raise ValueError(
-            f"X has {n_units:,} rows and ids has {len(labels):,}, but their lengths must be "
-            "equal: one label per row. Take both from the same table."
-        )
-    found = number(labels, "ids")
-    if len(repeated := found.names[found.sizes > 1]):
-        advice = (
-            "Each row needs its own. If a join repeated rows, remove them. If a unit has several "
-            "rows, add them up, or pass these labels as clusters= instead."
-        )
-        raise ValueError(
-            f"ids has {len(repeated):,} duplicate id(s): {examples(repeated)}. "
-            f"{warnings[0] if warnings else advice}"
-        )
+    advice = (
+        "Each row needs its own. If a join repeated rows, remove them. If a unit has several "
+        "rows, add them up, or pass these labels as clusters= instead."
+    )
+    labels, warnings = unique_ids("ids", ids, advice)
+    labels = read_column("ids", labels, n_units)
     if index is not None and not _counts_rows(index := np.asarray(index)):
         _refuse_another_order(labels, index)
     return labels, warnings

@@ -13,7 +13,7 @@ from ..exceptions import BoundWarning
 from ..tables.cells import as_series, is_instance, objects, to_array
 from ..tables.columns import index_of
 from ..tables.frames import column_names, columns_of, is_pandas, named_column
-from ..tables.labels import factorize, read_labels
+from ..tables.labels import as_list, factorize, read_labels
 from ..tables.missing import NO_LABEL, find_missing, missing_label_warnings
 from ..tables.numbering import Labels
 from ..tables.spelling import retyping_warnings
@@ -30,6 +30,10 @@ class Levels:
     warnings: tuple[BoundWarning, ...] = ()
     labels: list[str] | None = None
     """For crossed groups, the names with those of their columns, as in "sex=f, old=True"."""
+
+    def unused_name(self, name: str) -> str:
+        """A name for one of our own groups that none of the user's has."""
+        return self.unused_name(f"({name})") if name in self.names else name
 
 
 def named(data: Any, labels: list[Any], argument: str) -> list[Any]:
@@ -129,7 +133,7 @@ def read_groups(data: Any, by: list[Any]) -> Levels:
                 f"{name} has {len(levels.names):,} values among {len(data):,} units, like an id or "
                 "a measurement. Cut it into a few groups, and pass that column."
             )
-        written = [*levels.names, unused_name("missing", levels.names)]
+        written = [*levels.names, levels.unused_name("missing")]
         own = np.full(len(data), len(levels.names))
         own[known] = levels.codes
         pairs, codes = np.unique(codes * len(written) + own, return_inverse=True)
@@ -144,15 +148,9 @@ def read_groups(data: Any, by: list[Any]) -> Levels:
     return Levels(codes, list(map(", ".join, names)), warnings, labels)
 
 
-def unused_name(name: str, taken: list[str]) -> str:
-    """A name for one of our own groups that none of the user's has."""
-    return unused_name(f"({name})", taken) if name in taken else name
-
-
 def _in_order(found: Labels, column: Any) -> tuple[Levels, list[Any]]:
     """The levels, sorted or in the order of their categories, and the user's label for each."""
-    dates = found.names.dtype.kind in "mM"  # As Python objects, some would become integers.
-    labels = list(found.names) if dates else found.names.tolist()
+    labels = as_list(found.names)
     rank = {label: i for i, label in enumerate(_categories(column))}
     order = sorted(range(len(labels)), key=lambda code: rank.get(labels[code], 0))
     labels = [labels[code] for code in order]

@@ -14,6 +14,10 @@ from .missing import NO_LABEL, find_missing
 from .numbering import number
 from .wording import examples
 
+_RENUMBER = (
+    "Units are matched by id, so each needs its own: remove repeated rows, or renumber them."
+)
+
 
 def read_ids(name: str, column: Any, complete: bool = False) -> tuple[Array, Warnings]:
     """A copy of the labels, none missing: int64 if all are whole numbers, else objects.
@@ -44,18 +48,17 @@ def read_ids(name: str, column: Any, complete: bool = False) -> tuple[Array, War
     return ids.astype(object), warnings
 
 
-def unique_ids(name: str, column: Any) -> tuple[Array, Warnings]:
-    """Like `read_ids`, for labels that each name one unit."""
+def unique_ids(name: str, column: Any, advice: str = _RENUMBER) -> tuple[Array, Warnings]:
+    """Like `read_ids`, for labels that each name one unit. ``advice`` is about repeated ones."""
     ids, warnings = read_ids(name, column)
     if ids.dtype != object and np.all(ids[1:] > ids[:-1]):
         return ids, warnings
     found = number(ids, name)
     if len(found.names) < len(ids):
         repeated = found.names[found.sizes > 1]
-        advice = "Units are matched by id, so each needs its own: remove the repeated rows, or "
         raise ValueError(
-            f"{name} has {len(repeated)} duplicate id(s): {examples(repeated)}. "
-            + (str(warnings[0]) if warnings else advice + "renumber them.")
+            f"{name} has {len(repeated):,} duplicate id(s): {examples(repeated)}. "
+            f"{warnings[0] if warnings else advice}"
         )
     return ids, warnings
 

@@ -113,13 +113,13 @@ def factorize(
         found = number(found.codes * len(part.names) + part.codes, name)
     member = np.empty(len(found.names), dtype=np.int64)
     member[found.codes] = np.arange(len(found.codes))
-    columns = (_as_list(part.names[part.codes[member]]) for part in parts)
+    columns = (as_list(part.names[part.codes[member]]) for part in parts)
     warnings = tuple(warning for part in parts for warning in part.warnings)
     return Labels(found.codes, objects(zip(*columns, strict=True)), found.sizes, warnings[:1])
 
 
-def _as_list(names: Array) -> list[Any]:
-    # As Python objects, dates in nanoseconds would become integers.
+def as_list(names: Array) -> list[Any]:
+    """The labels as Python objects, but for dates, of which some would become integers."""
     return list(names) if names.dtype.kind in "mM" else names.tolist()
 
 

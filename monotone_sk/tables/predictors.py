@@ -1,7 +1,8 @@
-"""Read a column to adjust for, or to balance: numbers, dates or categories."""
+"""Read the columns to adjust for, or to balance: numbers, dates or categories."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from typing import Any
@@ -11,8 +12,9 @@ import numpy as np
 
 from .._typing import Array, FloatArray
 from .cells import as_series
-from .columns import locate, read_column, refuse_missing
-from .labels import factorize
+from .columns import locate, read_array, read_column, refuse_missing
+from .frames import column_names, columns_of, is_frame, refuse_lazy
+from .labels import factorize, split_columns
 from .missing import find_missing
 from .numbers import read_numbers
 from .wording import show
@@ -35,7 +37,42 @@ class Column:
         return self.n_levels or 1
 
 
-def read_predictor(argument: str, name: Any, cells: Any, table: Any, n_units: int) -> Column:
+def read_predictors(argument: str, table: Any, n_units: int) -> Iterator[Column]:
+    """Each column of a frame, an array or a list of rows, in turn."""
+    for name, cells in _split(argument, table, n_units):
+        yield _read_one(argument, name, cells, table, n_units)
+
+
+def rescaled(values: FloatArray) -> FloatArray:
+    """The values brought below 1 by a power of two, which is exact, so that squares stay finite."""
+    return np.ldexp(values, -np.frexp(np.abs(values).max())[1])
+
+
+def _split(argument: str, table: Any, n_units: int) -> Iterable[tuple[Any, Any]]:
+    """The name and the cells of each column."""
+    refuse_lazy(table, argument)
+    if getattr(table, "nlevels", 1) > 1:  # a pandas MultiIndex
+        table = table.to_frame(index=False, allow_duplicates=True)
+    if is_frame(table):
+        return zip(column_names(table), columns_of(table), strict=True)
+    if (series := as_series(table)) is not None:
+        parts = split_columns(table)  # A struct has several.
+        return enumerate(parts) if len(parts) > 1 else [(series.name or 0, *parts)]
+    if fields := getattr(getattr(table, "dtype", None), "names", None):
+        return [(field, table[field]) for field in fields]
+    cells = read_array(argument, table)
+    if isinstance(table, list | tuple) and cells.dtype.kind in "US":
+        cells = np.array(table, dtype=object)  # One word would turn every number into text.
+    if cells.ndim not in (1, 2) or len(cells) != n_units:
+        got = f"has shape {cells.shape}" if cells.ndim else f"is a {type(table).__name__}"
+        raise ValueError(
+            f"{argument} {got}, but must be a DataFrame or a dense array, with one row for each of "
+            f"the {n_units:,} units. Take the columns themselves from the table of units."
+        )
+    return enumerate(cells.reshape(n_units, cells.size // n_units).T)
+
+
+def _read_one(argument: str, name: Any, cells: Any, table: Any, n_units: int) -> Column:
     """Text and categorical columns are categories. All others must be numbers, or dates."""
     label = f"column {show(name)} of {argument}"
     values = read_column(label, cells, n_units)
