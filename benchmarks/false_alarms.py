@@ -129,15 +129,6 @@ def missing_labels(rng, faulty):
     return checked(half(rng, 400), strata=names.repeat(20))
 
 
-def origin(rng, faulty):
-    """Rounded places around (0, 0), or on a grid that starts there; or failed geocoding."""
-    n, side = rng.integers(30, 3000), rng.integers(3, 60)
-    points = [rng.integers(side, size=(n, 2)), rng.normal(0, side / 5, (n, 2)).round()][n % 2]
-    if faulty:
-        points = (points + 1000) * (np.arange(n) >= n // 10)[:, None]
-    return Network.from_coordinates(points).cautions
-
-
 def projection(rng, faulty):
     """A site in its own UTM zone, or in Web Mercator."""
     lon, lat = (rng.uniform([-175, 30], [175, 70]) + rng.random((50, 2))).T
@@ -178,7 +169,6 @@ CASES = {
     "direction, amounts in clusters": (partial(direction, amounts=True), "other way"),
     "a cluster of one": (mistyped, "one unit only"),
     'labels that mean "missing"': (missing_labels, "stands for a missing"),
-    "places at (0, 0)": (origin, "(0, 0)"),
     "a distorting projection": (projection, "on the ground"),
     "row numbers or labels": (row_numbers, "row numbers or labels"),
 }

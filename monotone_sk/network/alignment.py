@@ -18,7 +18,6 @@ from .bipartite import Bipartite
 from .edge_table import EdgeTable
 from .forms.detect import read_any
 from .forms.libraries import choose_labels
-from .forms.reading import MOST_RESPELLED
 from .network import Network
 
 
@@ -175,7 +174,7 @@ def _same(labels: Any, index: Array) -> bool:
 
 def _mismatch(network: Network, outside: Array, absent: Array, wanted: Array) -> str:
     """Say why the graph's labels and those of the rows do not match."""
-    advice = near_miss(outside, absent[:MOST_RESPELLED])
+    advice = near_miss(outside, absent)
     lacks_some = network._origin != "edges" and 0 < len(absent) < len(wanted)
     if lacks_some and not advice:
         return (

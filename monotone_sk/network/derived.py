@@ -10,8 +10,9 @@ import numpy as np
 from .._typing import Array, BoolArray, IntArray
 from .edge_table import EdgeTable
 from .lookups import Groups
-from .neighbourhoods import Neighbourhoods, index_dtype
+from .neighbourhoods import Neighbourhoods
 from .network import Network
+from .paths import new_numbers
 from .points import Points
 from .search import Budget, Searcher, Space
 
@@ -76,8 +77,7 @@ class Subset(Space):
         return None if labels is None else labels[self.rows]
 
     def _renumbering(self, find_in_whole: Searcher) -> Searcher:
-        number: IntArray = np.full(self.whole.n_units, -1, dtype=index_dtype(self.n_units))
-        number[self.rows] = np.arange(self.n_units)
+        number = new_numbers(self.rows, self.whole.n_units)
 
         def find(units: IntArray, enough: float) -> Neighbourhoods | None:
             found = find_in_whole(self.rows[units], enough)

@@ -40,8 +40,8 @@ class EdgeTable(Space):
     def searcher(self, d_max: float) -> Searcher:
         if d_max > 0:
             self.refuse()
-        return lambda units, _: Neighbourhoods(
-            np.arange(len(units) + 1), units.copy(), np.zeros(len(units)), self.n_units
+        return lambda units, _: Neighbourhoods.of_one_hop(
+            units, np.ones_like(units), units.copy(), self.n_units
         )
 
     def has_neighbours(self, d_max: float) -> bool:

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from .._typing import BoolArray, FloatArray, IntArray
-from .neighbourhoods import Neighbourhoods, as_matrix, index_dtype
+from .neighbourhoods import Neighbourhoods, index_dtype
 from .search import BLOCK_PAIRS, Searcher
 
 STEP_COST = 10_000
@@ -95,4 +95,4 @@ def meet_halfway(
 
 def _weights(found: Neighbourhoods) -> sparse.csr_array:
     weights = np.ldexp(1.0, -_BITS * found.distances.astype(np.int32))
-    return as_matrix(replace(found, distances=weights))
+    return replace(found, distances=weights).to_matrix()

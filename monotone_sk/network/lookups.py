@@ -79,8 +79,7 @@ class Groups(Space):
             else:
                 sizes = self.sizes[self.codes[units]]
                 indices = self.members[ranges(starts[self.codes[units]], sizes)]
-            distances = (indices != np.repeat(units, sizes)).astype(float)
-            return Neighbourhoods(offsets(sizes), indices, distances, self.n_units)
+            return Neighbourhoods.of_one_hop(units, sizes, indices, self.n_units)
 
         return find
 

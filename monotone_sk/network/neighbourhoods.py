@@ -52,12 +52,6 @@ def sorted_in_rows(
     return by_key.data, by_key.indices.view(float)
 
 
-def as_matrix(found: Neighbourhoods) -> sparse.csr_array:
-    """The distances as a sparse matrix with its zeros stored, which shares their arrays."""
-    shape = (len(found.indptr) - 1, found.n_units)
-    return sparse.csr_array((found.distances, found.indices, found.indptr), shape=shape)
-
-
 @dataclass(frozen=True, eq=False)
 class Neighbourhoods:
     """The units that can reach each of some units, laid out like a CSR matrix.
@@ -109,6 +103,14 @@ class Neighbourhoods:
         return cls(indptr, indices.astype(index_dtype(n_units)), distances, n_units)
 
     @classmethod
+    def of_one_hop(
+        cls, units: IntArray, sizes: IntArray, indices: IntArray, n_units: int
+    ) -> Neighbourhoods:
+        """Rows of these sizes, in which all but the row's own unit are at distance 1."""
+        distances = (indices != np.repeat(units.astype(indices.dtype), sizes)).astype(float)
+        return cls(offsets(sizes), indices, distances, n_units)
+
+    @classmethod
     def stack(cls, blocks: Sequence[Neighbourhoods], n_units: int) -> Neighbourhoods:
         """Put the rows of the blocks one after another."""
         if len(blocks) == 1:
@@ -131,6 +133,11 @@ class Neighbourhoods:
         """The row of each pair."""
         n_rows = len(self.indptr) - 1
         return np.repeat(np.arange(n_rows, dtype=index_dtype(n_rows)), self.sizes)
+
+    def to_matrix(self) -> sparse.csr_array:
+        """The distances as a sparse matrix with its zeros stored, which shares their arrays."""
+        shape = (len(self.indptr) - 1, self.n_units)
+        return sparse.csr_array((self.distances, self.indices, self.indptr), shape=shape)
 
     def take(self, rows: IntArray) -> Neighbourhoods:
         """A copy of these rows."""

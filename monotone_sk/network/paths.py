@@ -16,15 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from .._typing import BoolArray, FloatArray, IntArray
 from ..exceptions import TooLargeError
 from .long_paths import MOST_HOPS, STEP_COST, Dijkstra, meet_halfway
-from .neighbourhoods import (
-    Neighbourhoods,
-    as_matrix,
-    index_dtype,
-    offsets,
-    ranges,
-    run_starts,
-    sorted_in_rows,
-)
+from .neighbourhoods import Neighbourhoods, index_dtype, ranges, run_starts, sorted_in_rows
 from .search import BLOCK_PAIRS, Budget, Searcher, Space, search
 
 _SCATTERED = 4
@@ -53,7 +45,7 @@ def shortest_links(
 ) -> Neighbourhoods:
     """For each target, its sources in ascending order, keeping the shortest of repeated links."""
     links = Neighbourhoods.from_pairs(targets, sources, lengths, n_units, n_units)
-    matrix = as_matrix(links)
+    matrix = links.to_matrix()
     matrix.sort_indices()
     first = run_starts(matrix.indices)
     first[matrix.indptr[:-1][links.sizes > 0]] = True
@@ -158,8 +150,7 @@ class Hops(Space):
             indices = self.sources[starts[0] : starts[-1] + sizes[-1]].copy()
         else:
             indices = self.sources[ranges(starts, sizes)]
-        distances = (indices != np.repeat(units.astype(indices.dtype), sizes)).astype(float)
-        return Neighbourhoods(offsets(sizes), indices, distances, self.n_units)
+        return Neighbourhoods.of_one_hop(units, sizes, indices, self.n_units)
 
     def _breadth_first(
         self, deep: Dijkstra, n_hops: int, units: IntArray, enough: float

@@ -20,6 +20,7 @@ from ..tasks import Runner
 from .edge_table import EdgeTable
 from .forms.edges import without_empty_rows
 from .neighbourhoods import Neighbourhoods, offsets, ranges, run_starts
+from .paths import new_numbers
 
 _MOST_UNITS = 2**30
 """An edge is packed into 64 bits, as the row of one end and the number of the other."""
@@ -65,8 +66,7 @@ class Shuffled:
     def neighbourhoods(self, units: IntArray) -> Neighbourhoods:
         """`rows_of`, as a search within one hop would give them."""
         _, indptr, indices = self.rows_of(units)
-        hops = indices != np.repeat(units, np.diff(indptr))
-        return Neighbourhoods(indptr, indices, hops.astype(float), self.n_units)
+        return Neighbourhoods.of_one_hop(units, np.diff(indptr), indices, self.n_units)
 
 
 def shuffle(table: EdgeTable, runner: Runner) -> Shuffled:
@@ -106,10 +106,7 @@ class _Numbering:
         self._arguments = ids, chosen
         self._index = pd.Index(ids, dtype=ids.dtype, copy=False, tupleize_cols=False)
         self._index.get_indexer(self._index[:1])  # Threads must not race to build the table.
-        self._unit = None
-        if chosen is not None:
-            self._unit = np.full(len(ids), -1)
-            self._unit[chosen] = np.arange(len(chosen))
+        self._unit = None if chosen is None else new_numbers(chosen, len(ids))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Numbering, self._arguments
@@ -117,7 +114,7 @@ class _Numbering:
     def units_of(self, column: Array) -> IntArray:
         """The unit that each id names, or -1 for one that is known and left out."""
         found = column if self._are_positions(column) else self._positions(column)
-        return found.astype(np.int64, copy=False) if self._unit is None else self._unit[found]
+        return (found if self._unit is None else self._unit[found]).astype(np.int64, copy=False)
 
     def _are_positions(self, column: Array) -> bool:
         if not (isinstance(self._index, pd.RangeIndex) and column.dtype.kind in "iu"):

@@ -13,6 +13,8 @@ from .._typing import Array
 from ..exceptions import BoundWarning, ValidityWarning
 from .wording import show
 
+_MOST_RESPELLED = 50_000
+"""Only so many labels are searched for the advice of a refusal, to keep it quick."""
 _SUSPECT_TEXT = re.compile(r"[^!-~]|[.,]0+\|")
 """In labels that each end in "|": anything but visible ASCII, or decimals that a number gained."""
 _INVISIBLE = re.compile(r"[\x00\u200b\ufeff]")
@@ -61,7 +63,7 @@ def near_miss(unmatched: Array, among: Array) -> str | None:
     """Say how an unmatched label differs from one that it was probably meant to be."""
     if unmatched.dtype != object and among.dtype != object:
         return None
-    strays, known = unmatched[:100].tolist(), among.tolist()
+    strays, known = unmatched[:100].tolist(), among[:_MOST_RESPELLED].tolist()
     spellings = _spellings(strays + known)
     meant = dict(zip(spellings[len(strays) :], known, strict=True))
     for label, spelling in zip(strays, spellings, strict=False):

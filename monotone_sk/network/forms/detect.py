@@ -17,13 +17,7 @@ from .edges import end_columns, header_of, read_edge_table, read_edges
 from .libraries import read_library_graph
 from .matrices import read_unless_distances
 from .nominations import read_neighbours
-from .places import (
-    cartesian_columns,
-    geographic_columns,
-    is_geopandas,
-    read_coordinates,
-    read_geopandas,
-)
+from .places import axis_columns, is_geopandas, read_coordinates, read_geopandas
 from .reading import Reading
 
 _FORMS = (
@@ -79,8 +73,8 @@ def _from_frame(frame: Any) -> Reading:
         return read_unless_distances(frame)
     readings = {
         "edges": end_columns(frame, "graph"),
-        "haversine": geographic_columns(frame, "graph"),
-        "euclidean": cartesian_columns(frame, "graph"),
+        "haversine": axis_columns(frame, "haversine", "graph"),
+        "euclidean": axis_columns(frame, "euclidean", "graph"),
     }
     found = {form: columns for form, columns in readings.items() if columns is not None}
     if len(found) > 1:

@@ -16,15 +16,7 @@ from ...tables.missing import NO_LABEL, find_missing
 from ...tables.numbering import locate, number
 from ...tables.spelling import near_miss
 from ...tables.wording import examples, show
-from .reading import (
-    MOST_RESPELLED,
-    EdgeColumn,
-    Reading,
-    Units,
-    label_column,
-    number_ends,
-    row_labels,
-)
+from .reading import EdgeColumn, Reading, Units, label_column, number_ends, row_labels
 
 
 def read_nominations(table: Any, nodes: Any, directed: bool) -> Reading:
@@ -89,7 +81,7 @@ def _entries(cells: Array, ids_are_tuples: bool) -> tuple[IntArray, Array]:
 def _strangers(name: str, unknown: Array, labels: Array) -> str:
     """Say why some ids may have no row."""
     unknown = number(unknown, name).names
-    advice = near_miss(unknown, labels[:MOST_RESPELLED]) or (
+    advice = near_miss(unknown, labels) or (
         "Pass only the columns that name friends, with one id or a list in each cell, and label "
         "the rows by .set_index or nodes=. If some units gave no answers, add their rows with "
         "table.reindex(X.index). Blank out codes for no answer and people outside the experiment, "

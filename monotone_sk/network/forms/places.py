@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,21 +19,17 @@ from ...tables.wording import examples
 from ..points import Points
 from .reading import Reading, RowLabels, row_labels
 
-_LATITUDE = ("lat", "latitude")
-_LONGITUDE = ("lon", "lng", "long", "longitude")
+_AXES = {
+    "haversine": [("lat", "latitude"), ("lon", "lng", "long", "longitude")],
+    "euclidean": [("x",), ("y",), ("z",)],
+}
 _MOST_DISTORTION = 0.1
 """National grids stay well within this. Web Mercator passes it at 25° of latitude."""
 
 
-def geographic_columns(frame: Any, name: str) -> list[Any] | None:
-    """The latitude and longitude columns, in that order, if the frame has both."""
-    found = [find_column(frame, spellings, name) for spellings in (_LATITUDE, _LONGITUDE)]
-    return None if None in found else found
-
-
-def cartesian_columns(frame: Any, name: str) -> list[Any] | None:
-    """The columns x, y and perhaps z, if the frame has the first two."""
-    found = [find_column(frame, (axis,), name) for axis in "xyz"]
+def axis_columns(frame: Any, metric: str, name: str) -> list[Any] | None:
+    """The columns named for a metric's axes, in their order, if the frame has the first two."""
+    found = [find_column(frame, spellings, name) for spellings in _AXES[metric]]
     return None if None in found[:2] else [label for label in found if label is not None]
 
 
@@ -77,40 +74,23 @@ def _located(
             "Check that the two are not swapped. Give projected coordinates as x and y, or in "
             "GeoPandas with .set_crs(..., allow_override=True)."
         )
-    return Reading(Points(points, metric), *rows, axes).warned(_at_origin(points, globe, name))
-
-
-def _at_origin(points: FloatArray, globe: bool, name: str) -> Warnings:
-    """A warning if several units are at (0, 0), and that is at sea or far from all the others."""
-    count = np.count_nonzero(~points[points[:, 0] == 0, :2].any(axis=1))
-    if count < 2 or points.shape[1] < 2:
-        return ()
-    others = np.abs(points[points[:, :2].any(axis=1), :2]).max(axis=1)
-    if not globe and len(others) and not 0 < 2 * np.ptp(others) < others.min():
-        return ()
-    message = (
-        f"{name} has {count:,} units at exactly (0, 0), which often stands for an unknown place. "
-        "They were read as neighbours of each other, which costs power: fill in their locations."
-    )
-    return (BoundWarning(message),)
+    return Reading(Points(points, metric), *rows, axes)
 
 
 def _choose_columns(frame: Any, metric: str, name: str) -> list[Any]:
-    geographic = geographic_columns(frame, name)
+    if (named := axis_columns(frame, metric, name)) is not None:
+        return named
     if metric == "haversine":
-        if geographic is None:
-            raise ValueError(
-                f"{name} has the columns {column_names(frame)}, which do not say which is "
-                "latitude and which longitude. Name them 'lat' and 'lon'."
-            )
-        return geographic
-    cartesian = cartesian_columns(frame, name)
-    if cartesian is None and geographic is not None:
+        raise ValueError(
+            f"{name} has the columns {column_names(frame)}, which do not say which is "
+            "latitude and which longitude. Name them 'lat' and 'lon'."
+        )
+    if (geographic := axis_columns(frame, "haversine", name)) is not None:
         raise ValueError(
             f"{name} has the columns {geographic}, but metric='euclidean' would measure in "
             "degrees. Pass metric='haversine' for kilometres, or name the columns 'x' and 'y'."
         )
-    return cartesian or column_names(frame)
+    return column_names(frame)
 
 
 def is_geopandas(table: Any) -> bool:
@@ -134,7 +114,7 @@ def read_geopandas(table: Any, name: str) -> Reading:
         degrees = round(math.degrees(crs.axis_info[0].unit_conversion_factor), 12)
         return _located(points[:, ::-1] * degrees, "haversine", name, rows, ("y", "x"))
     reading = _located(points, "euclidean", name, rows, ("x", "y", "z")[: points.shape[1]])
-    return reading.warned(_distortion(crs, points, name))
+    return replace(reading, warnings=reading.warnings + _distortion(crs, points, name))
 
 
 def _distortion(crs: Any, points: FloatArray, name: str) -> Warnings:

@@ -25,8 +25,6 @@ Origin = Literal["nodes", "graph", "rows", "edges"]
 of a table with a row for each unit. ``"edges"``: the ends of edges, so some may be absent.
 """
 _FIRST_LOOK = 64
-MOST_RESPELLED = 50_000
-"""Only so many labels are searched for the advice of a refusal, to keep it quick."""
 LabelChoices = tuple[tuple[str, Array], ...]
 RowLabels = tuple[Array | None, Origin, Warnings]
 
@@ -59,10 +57,6 @@ class Reading:
     tie_columns: tuple[EdgeColumn, ...] = ()
     label_choices: LabelChoices = ()
     """Every way to label the units, if there are several, with ``labels`` first."""
-
-    def warned(self, warnings: Warnings) -> Reading:
-        """This reading with more warnings."""
-        return replace(self, warnings=self.warnings + warnings)
 
     def noting(self, columns: tuple[EdgeColumn, ...]) -> Reading:
         """This reading with more edge columns."""
@@ -161,7 +155,7 @@ def among_nodes(own: Units, nodes: Any, name: str) -> tuple[IntArray, Units]:
     labels, warnings = unique_ids("nodes", nodes)
     positions = locate(own.labels, labels)
     if len(unknown := own.labels[positions < 0]):
-        advice = near_miss(unknown, labels[:MOST_RESPELLED]) or (
+        advice = near_miss(unknown, labels) or (
             "If they are outside the experiment, leave out nodes=, and give those labels to fit "
             "as ids=. Otherwise add them to nodes."
         )

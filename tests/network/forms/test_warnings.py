@@ -88,18 +88,3 @@ def test_spellings_of_missing_among_ids():
     friends = Network.from_nominations([["."], [".b"]], nodes=["a", "b"])
     assert not clubs.has_neighbours(1)
     assert not friends.has_neighbours(1)
-
-
-def test_many_places_at_the_origin():
-    villages = np.repeat(np.random.default_rng(0).uniform([0, 34], [1, 35], (8, 2)), 30, axis=0)
-    for points, metric in ((villages, "haversine"), (villages * 1e4, "euclidean")):
-        assert not Network.from_coordinates(points, metric).cautions
-        points[5::20] = 0
-        [warning] = Network.from_coordinates(points, metric).cautions
-        assert "12 units at exactly (0, 0)" in str(warning)
-
-
-def test_a_grid_that_starts_at_the_origin_is_quiet():
-    for side in (2, 3, 6):
-        cells = np.indices((side, side)).reshape(2, -1).T
-        assert not Network.from_coordinates(np.repeat(cells, 5, axis=0)).cautions
