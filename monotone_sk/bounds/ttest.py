@@ -153,7 +153,7 @@ class TTestBound(BaseBound):
             rate = small_stratum_rate(sample, steady, sampling.widths(high, low), sampling, alpha)
             if rate > TOLERATED_EXCESS * alpha:
                 reasons.append(
-                    f"a stratum with few {direction.reference_arm} {_things(design)} may hold much "
+                    f"a stratum with few {direction.reference_arm} {design.things} may hold much "
                     "more of the variance than they show"
                 )
         shape = shape_of(values, sampling, alpha, steady)
@@ -190,7 +190,7 @@ class TTestBound(BaseBound):
                 what = "Leave out adjust_for_size"
             raise ValueError(
                 f"There are too many covariates for the {n_sampled:,} {direction.reference_arm} "
-                f"{_things(sampling.design)}: {regression.n_columns:,} independent columns"
+                f"{sampling.design.things}: {regression.n_columns:,} independent columns"
                 f"{'' if sizes is None else ', counting cluster size,'} and {n_means:,} "
                 f"mean{'s' * (n_means != 1)} leave nothing to estimate a variance from. {what}, "
                 "or use PermutationBound, which fits them on both arms."
@@ -240,10 +240,6 @@ class TTestBound(BaseBound):
         return BootstrapCheck(rate, error, alpha, n_resamples, bool(too_many or sample.is_constant))
 
 
-def _things(design: Assignment) -> str:
-    return "units" if design.cluster is None else "clusters"
-
-
 def _check_reference(experiment: Experiment, direction: Direction) -> None:
     """The design as it was run must do. A stratum that has lost units since is only set aside."""
     design = direction.orient(experiment.design)
@@ -254,7 +250,7 @@ def _check_reference(experiment: Experiment, direction: Direction) -> None:
     if design.stratum is not None and design.stratum_labels is not None:
         where = f"these strata have only one: {show_some(design.stratum_labels[lone])}"
     raise ValueError(
-        f"TTestBound needs two {direction.reference_arm} {_things(design)} in a stratum for "
+        f"TTestBound needs two {direction.reference_arm} {design.things} in a stratum for "
         f"a variance, but {where}. PermutationBound takes such a design. {USE_A_PROOF} For 0/1 "
         "outcomes with no clusters, HypergeometricBound has a proof too."
     )
@@ -264,7 +260,7 @@ def _thinned_strata(sampling: Sampling, direction: Direction) -> list[BoundWarni
     """Say which strata the missing outcomes have left with one reference cluster."""
     design = sampling.design
     lone = np.flatnonzero(design.informative & ~sampling.compared)
-    few = f"fewer than two {direction.reference_arm} {_things(design)} with an outcome"
+    few = f"fewer than two {direction.reference_arm} {design.things} with an outcome"
     if not sampling.compared.any():
         raise ValueError(
             f"Every stratum that can be compared has {few}, and TTestBound needs two to estimate "
@@ -315,7 +311,7 @@ def _reasons(
     alpha: float,
 ) -> list[str]:
     """What speaks against the t approximation, other than the shape of the outcomes."""
-    reasons, things = [], _things(sampling.design)
+    reasons, things = [], sampling.design.things
     n_reference, n_other = len(sample.values), int((sample.N - sample.n).sum())
     if n_reference < MIN_ARM:
         reasons.append(f"there are only {n_reference} {arm} {things}")

@@ -142,18 +142,15 @@ class TwoStageBound(BaseBound):
             )
         check_number("group_size", self.group_size, low=2, high=experiment.n_units, integer=True)
         if self._is_thinned(experiment) and network is not None and network.metric == "groups":
-            self._closest(network)  # Their sizes are checked before any unit is left out.
+            self._grouping(network, thinned=False)  # This checks their sizes while they are whole.
 
     def _is_thinned(self, experiment: Experiment) -> bool:
         return self.missing == "unaffected" or "subgroup" in experiment.given
 
-    def _closest(self, network: Network) -> tuple[IntArray, bool]:
-        return group_by_closeness(network, self.group_size, max_memory_gb=self.max_memory_gb)
-
     def _grouping(self, network: Network, thinned: bool) -> tuple[IntArray, bool]:
         """The groups, and whether ties in distance decided any."""
         if network.metric != "groups" or not thinned:
-            return self._closest(network)
+            return group_by_closeness(network, self.group_size, self.max_memory_gb)
         # A given group that has lost a member is left over.
         near = network.neighbourhoods(1, max_memory_gb=self.max_memory_gb)
         whole = near.indices[(near.sizes == self.group_size)[near.rows]].astype(np.int64)

@@ -22,6 +22,7 @@ from scipy import sparse
 
 from .._typing import FloatArray, IntArray
 from ..design import Assignment
+from ..design.partial import mean_departures
 from ..exceptions import BoundWarning, TooLargeError, ValidityWarning
 from ..inputs.experiment import Experiment
 from ..network import Neighbourhoods, Network
@@ -55,12 +56,7 @@ def diagnose_edges(
     assert network is not None
     alone = len(near.indices) == len(near.indptr) - 1
     if d_max > 0 and alone and not network.has_neighbours(d_max):
-        message = (
-            f"d_max={float(d_max):g} reaches no neighbour of any unit, so the graph is not used. "
-            "Check its units: hops for a graph, the coordinates' own units for points, and "
-            "kilometres for latitude and longitude. Pass d_max=0 to ignore the graph."
-        )
-        return [BoundWarning(message)]
+        return [out_of_reach(d_max, "the graph is not used", "Pass d_max=0 to ignore the graph.")]
     # The candidates of a search that share a distance share the verdict.
     key = "graph", float(d_max)
     if key not in experiment.verdicts:
@@ -69,6 +65,15 @@ def diagnose_edges(
         with suppress(TooLargeError):
             experiment.verdicts[key] = edge_warnings(experiment.design, find, is_lookup)
     return list(experiment.verdicts[key])
+
+
+def out_of_reach(d_max: float, consequence: str, advice: str) -> BoundWarning:
+    """The warning that ``d_max`` is too short to join any two units."""
+    return BoundWarning(
+        f"d_max={float(d_max):g} reaches no neighbour of any unit, so {consequence}. Check its "
+        "units: hops for a graph, the coordinates' own units for points, and kilometres for "
+        f"latitude and longitude. {advice}"
+    )
 
 
 def edge_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> list[BoundWarning]:
@@ -87,7 +92,7 @@ def edge_warnings(design: Assignment, find: Finder, is_lookup: bool = False) -> 
 
     first = rng.permutation(probes if design.cluster is None else np.unique(design.cluster[probes]))
     excess = _excess(design, first, 0, *_edges(design, probes, near, rng), rng)
-    if excess is None and not is_whole and _has_a_rare_arm(design):
+    if excess is None and not is_whole and mean_departures(design) < _RARE * design.n_clusters:
         excess = _excess_around_the_rare_arm(design, len(probes), find, rng)
     if excess is not None:
         found = (
@@ -134,13 +139,6 @@ def shares_arms(design: Assignment, rows: IntArray, codes: IntArray) -> bool:
 def some_of(n: int, size: int, rng: np.random.Generator) -> IntArray:
     """A sorted sample of the numbers below ``n``, or all of them."""
     return np.arange(n) if size >= n else np.sort(rng.choice(n, size, replace=False, shuffle=False))
-
-
-def _has_a_rare_arm(design: Assignment) -> bool:
-    if design.probabilities is not None:
-        return bool(np.minimum(design.probabilities, 1 - design.probabilities).mean() < _RARE)
-    rarer = np.minimum(design.n_assigned, design.sizes - design.n_assigned)
-    return bool(rarer.sum() < _RARE * design.n_clusters)
 
 
 def _excess_around_the_rare_arm(

@@ -16,8 +16,8 @@ def probability_warnings(experiment: Experiment) -> list[BoundWarning]:
     design = experiment.design
     if (chance := design.probabilities) is None or design.constraint is not None:
         return []
-    things = "units" if design.cluster is None else "clusters"
-    n_treated, centred = int(np.count_nonzero(design.assigned)), chance - chance.mean()
+    things, n_treated = design.things, int(np.count_nonzero(design.assigned))
+    centred = chance - chance.mean()
     shapes = (centred[:, None] ** power for power in (1, 2) if np.ptp(chance))
     if _is_mismatch(n_treated, chance):
         found = (

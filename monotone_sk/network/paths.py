@@ -49,13 +49,9 @@ def shortest_links(
     matrix.sort_indices()
     first = run_starts(matrix.indices)
     first[matrix.indptr[:-1][links.sizes > 0]] = True
-    kept = np.flatnonzero(first)
-    return Neighbourhoods(
-        np.searchsorted(kept, matrix.indptr).astype(index_dtype(len(kept))),
-        matrix.indices[kept].astype(index_dtype(n_units), copy=False),
-        np.minimum.reduceat(matrix.data, kept),
-        n_units,
-    )
+    indices = matrix.indices.astype(index_dtype(n_units), copy=False)
+    distinct = Neighbourhoods(matrix.indptr, indices, matrix.data, n_units).where(first)
+    return replace(distinct, distances=np.minimum.reduceat(matrix.data, np.flatnonzero(first)))
 
 
 def new_numbers(order: IntArray, n_units: int) -> IntArray:

@@ -89,12 +89,16 @@ class Sheet:
         )
 
     def _padded(self, escape: Callable[[str], str]) -> list[list[str]]:
-        columns = []
-        for i, column in enumerate(zip(*self.cells, strict=True)):
-            cells, pad = list(map(escape, column)), str.ljust if i < self.n_names else str.rjust
-            width = max(map(len, cells))
-            columns.append([pad(cell, width) for cell in cells])
-        return [list(row) for row in zip(*columns, strict=True)]
+        return padded([list(map(escape, row)) for row in self.cells], self.n_names)
+
+
+def padded(rows: Sequence[Sequence[str]], n_names: int) -> list[list[str]]:
+    """The cells at the width of their columns: names to the left, and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        [*map(str.ljust, row[:n_names], widths), *map(str.rjust, row[n_names:], widths[n_names:])]
+        for row in rows
+    ]
 
 
 def one_line(text: str) -> str:

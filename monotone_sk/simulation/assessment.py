@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import BoolArray, FloatArray, IntArray
+from ..results.markup import padded
 
 _FIGURES = {
     "coverage": "coverage",
@@ -135,10 +136,7 @@ def _table(assessments: Mapping[Hashable, Assessment]) -> str:
     rows = [["", *_FIGURES.values()]]
     for name, assessment in assessments.items():
         rows.append([str(name), *(_cell(assessment, figure) for figure in _FIGURES)])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]
+    lines = map("  ".join, padded(rows, n_names=1))
     n_repeats = next(iter(assessments.values())).n_repeats
     return "\n".join([f"{n_repeats:,} simulated experiments (± one standard error)", *lines])
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import BoolArray, IntArray
 from ..design import Design, roster_of
-from ..exceptions import BoundWarning
+from ..diagnostics.edges import out_of_reach
 from ..inputs.graph import read_graph
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..network import Network, as_network
@@ -174,11 +174,11 @@ def make_network_experiment(
     else:
         escapes = (1.0 - direct) ** treated * (1.0 - spillover) ** n_sources
         the_rest = (1.0 - direct) ** ~treated * (1.0 - spillover) ** (n_near - n_sources)
+        before = model.draw_theta(rates, n_units, rng)
         if lift is not None:
-            lifted = model.draw_lifted(rates, n_units, rng)
-            worlds = lifted.theta, lifted.at(escapes), partial(lifted.at, escapes * the_rest)
+            lifted = model.draw_lifted(before, rates, rng)
+            worlds = before, lifted.at(escapes), partial(lifted.at, escapes * the_rest)
         else:
-            before = model.draw_counts(rates, n_units, rng)
             counts = model.move_counts(before, 1.0, escapes, rng)
             seed = rng.integers(2**63)
             worlds = before, counts, partial(model.move_counts, counts, escapes, the_rest, seed)
@@ -192,14 +192,8 @@ def _count_neighbours(
     """Each unit's number of treated neighbours, and of all neighbours."""
     near = network.neighbourhoods(d_max, max_memory_gb=max_memory_gb)
     if d_max and len(near.indices) == network.n_units:
-        warnings.warn(
-            f"d_max={float(d_max):g} reaches no neighbour of any unit, so nothing spills over. "
-            "Check its units: hops for a graph, the coordinates' own units for points, and "
-            "kilometres for latitude and longitude. Pass spillover=0 for an effect on the treated "
-            "alone.",
-            BoundWarning,
-            stacklevel=3,
-        )
+        advice = "Pass spillover=0 for an effect on the treated alone."
+        warnings.warn(out_of_reach(d_max, "nothing spills over", advice), stacklevel=3)
     # Every neighbourhood holds its own unit, so none is empty.
     n_treated = np.add.reduceat(treated[near.indices], near.indptr[:-1], dtype=np.int64)
     return n_treated - treated, near.sizes - 1

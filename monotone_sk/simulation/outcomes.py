@@ -96,12 +96,9 @@ class OutcomeModel:
             return np.asarray(1 - means)
         return means if self.falls else np.asarray(float(self.rise))
 
-    def draw_lifted(self, means: FloatArray, n_units: int, rng: np.random.Generator) -> Lifted:
-        """The outcomes with nobody treated, and how a proportional lift moves them."""
-        theta = (
-            rng.random(n_units) < means if self.binary else self.draw_counts(means, n_units, rng)
-        )
-        rounding = None if self.outcome == "amount" else rng.random(n_units)
+    def draw_lifted(self, theta: Array, means: FloatArray, rng: np.random.Generator) -> Lifted:
+        """How a proportional lift moves the outcomes that were drawn with nobody treated."""
+        rounding = None if self.outcome == "amount" else rng.random(len(theta))
         return Lifted(theta, self._lifts(theta, means), rounding)
 
     def _lifts(self, theta: Array, means: FloatArray) -> FloatArray:
@@ -119,8 +116,10 @@ class OutcomeModel:
             lift *= rate / max(1 - rate, 1e-12)
         return (1.0 - theta) * min(lift, 1)
 
-    def draw_counts(self, means: Array, n_units: int, rng: np.random.Generator) -> Array:
-        """The counts with nobody treated: Poisson, around rates that follow a gamma law."""
+    def draw_theta(self, means: Array, n_units: int, rng: np.random.Generator) -> Array:
+        """The outcomes with nobody treated. Counts are Poisson, around rates with a gamma law."""
+        if self.binary:
+            return rng.random(n_units) < means
         if self.fixed:
             return means
         dispersion = float(self.dispersion)

@@ -18,7 +18,7 @@ from .experiment import SimulatedExperiment
 from .footprint import Footprint
 from .outcomes import DISPERSION, RISE, Lifted, OutcomeModel, read_model
 from .units import UnitSettings
-from .worlds import Harm, Worlds, assemble
+from .worlds import Harm, assemble
 
 PAPER_EFFECT = 12.5
 _PAPER_RATE = 600 / 300**2
@@ -168,27 +168,23 @@ def make_spatial_experiment(
         mean_treated = float(mechanism.to_units(mechanism.chance).sum())
         C = footprint.solve(float(wanted), mean_treated, active, gain, verb)
 
+    before = model.draw_theta(rates, n_units, rng)
+    lifted = None if lift is None else model.draw_lifted(before, rates, rng)
+    treated = mechanism.to_units(mechanism.draw(rng))
+
     # The other units' treatments act independently, so adding them to Y gives the joint law.
-    worlds: Worlds
-    if lift is not None:
-        lifted = model.draw_lifted(rates, n_units, rng)
-        treated = mechanism.to_units(mechanism.draw(rng))
-        escapes = footprint.escape(_active(treated, active, rng), C)
-        rest = partial(_lift, lifted, footprint, C, active, ~treated, escapes, rng.integers(2**63))
-        worlds = lifted.theta, lifted.at(escapes), rest
-    elif model.binary:
-        anyway = rng.random(n_units) < rates
-        treated = mechanism.to_units(mechanism.draw(rng))
-        outcomes = _treat(treated, anyway, footprint, C, active, rng)
-        rest = partial(_treat, ~treated, outcomes, footprint, C, active, rng.integers(2**63))
-        worlds = anyway, outcomes, rest
+    if model.binary and lifted is None:
+        outcomes = _treat(treated, before, footprint, C, active, rng)
+        rest = partial(_treat, ~treated, outcomes, footprint, C, active)
     else:
-        before = model.draw_counts(rates, n_units, rng)
-        treated = mechanism.to_units(mechanism.draw(rng))
-        treat = partial(_treat_counts, model, footprint, C, active)
         escapes = footprint.escape(_active(treated, active, rng), C)
-        counts = model.move_counts(before, 1.0, escapes, rng)
-        worlds = before, counts, partial(treat, ~treated, counts, escapes, rng.integers(2**63))
+        if lifted is not None:
+            outcomes = lifted.at(escapes)
+            rest = partial(_lift, lifted, footprint, C, active, ~treated, escapes)
+        else:
+            outcomes = model.move_counts(before, 1.0, escapes, rng)
+            rest = partial(_treat_counts, model, footprint, C, active, ~treated, outcomes, escapes)
+    worlds = before, outcomes, partial(rest, rng.integers(2**63))
     spared = flat.escape(treated, displacement) if displacement else 1.0
     fields = {"graph": _grid(footprint.side), "design": design, "C": float(C)}
     return assemble(model, units, treated, worlds, harm, spared, rng, **fields)
