@@ -42,8 +42,8 @@ def panels(ax: Any, n_panels: int, figsize: tuple[float, float], heights: Any = 
         if len(axes) == 1 and (space := axes[0].get_subplotspec()) is not None:
             axes[0].set_axis_off()
             # Without a layout engine, nothing else leaves room for the titles.
-            room = None if axes[0].figure.get_layout_engine() else 0.9
-            parts = space.subgridspec(*shape, height_ratios=heights, hspace=room)
+            gap = None if axes[0].figure.get_layout_engine() else 0.9
+            parts = space.subgridspec(*shape, height_ratios=heights, hspace=gap)
             return [axes[0].figure.add_subplot(parts[i]) for i in range(n_panels)]
     wanted = "one matplotlib Axes" + (f" to divide, or {n_panels} of them" if n_panels > 1 else "")
     raise ValueError(

@@ -183,12 +183,12 @@ def _accepted_range(geometry: Geometry, low: FloatArray, high: FloatArray) -> Fl
     over the tip of the region, which is where the bound lies.
     """
     slices = np.arange(len(low))
-    tie = 1e-9 * (1 + np.abs(geometry.excess_range).max())
+    tolerance = 1e-9 * (1 + np.abs(geometry.excess_range).max())
 
     def margin(excess: FloatArray) -> FloatArray:
-        return geometry.limit(slices, geometry.ceiling(slices, excess)) - excess + tie
+        return geometry.limit(slices, geometry.ceiling(slices, excess)) - excess + tolerance
 
-    step = tie / 100
+    step = tolerance / 100
     peak = _last(lambda t: margin(t + step) > margin(t), low, high)
     ends = np.column_stack([_last(lambda t: margin(t) >= 0, peak, end) for end in (low, high)])
     ends[margin(peak) < 0] = np.nan

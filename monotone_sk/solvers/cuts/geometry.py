@@ -48,7 +48,7 @@ class Geometry:
     def shadow(self) -> tuple[FloatArray, FloatArray]:
         """The least and the greatest T in P_Λ at each count."""
         on_excess = self.faces[:, [1]]
-        edge = self._room(np.arange(len(self.counts))) / np.where(on_excess == 0, 1, on_excess)
+        edge = self._remainder(np.arange(len(self.counts))) / np.where(on_excess == 0, 1, on_excess)
         low, high = self.excess_range
         return (
             np.maximum(low, edge.max(axis=0, where=on_excess < 0, initial=-np.inf)),
@@ -60,7 +60,7 @@ class Geometry:
         sloped = self.faces[:, 2] > 0
         _, on_excess, on_variance, _ = self.faces[sloped].T[:, :, None]
         with np.errstate(over="ignore"):  # a face that is nearly upright allows any variance
-            heights = (self._room(slices)[sloped] - on_excess * excess) / on_variance
+            heights = (self._remainder(slices)[sloped] - on_excess * excess) / on_variance
         ceiling = np.maximum(heights.min(axis=0, initial=self.max_variance), 0)
         if self.n_hidden:
             return ceiling
@@ -71,7 +71,7 @@ class Geometry:
         """The largest T that the test accepts."""
         return self.threshold(variance, self.counts[slices], self.counts[slices])
 
-    def _room(self, slices: IntArray) -> FloatArray:
+    def _remainder(self, slices: IntArray) -> FloatArray:
         """What each face leaves for b·T + c·V."""
         on_count, _, on_variance, value = self.faces.T[:, :, None]
         slack = self.slacks[:, slices][self.tangent_of]

@@ -111,7 +111,7 @@ def covariance(
             BYTES_PER_PASSING_PAIR * n_pairs + BYTES_PER_PAIR * n_free_pairs,
             max_memory_gb,
             what=f"The covariance of about {n_pairs:,.0f} pairs of overlapping neighbourhoods",
-            advice="Lower d_max, remove the hubs' ties from the graph, or use SpilloverBound",
+            advice="Lower d_max, remove the hubs' edges from the graph, or use SpilloverBound",
         )
 
     n_pairs = estimate_entries(shared, columns)
@@ -145,7 +145,7 @@ def _merge_alike(exposure: Exposure) -> tuple[Exposure, IntArray] | None:
 
 
 def _random_part(exposure: Exposure) -> csr_array:
-    """Only clusters whose treatment is random tie two units together."""
+    """Only clusters whose treatment is random make two units dependent."""
     design, shared = exposure.design, exposure.reach
     if not (exposure.random.all() and design.informative.all()):
         shared = shared.copy()

@@ -88,7 +88,7 @@ def _chernoff(h: FloatArray, r: FloatArray, c: FloatArray, total: float, alpha: 
     h, r, c, count = _distinct(h, r, c)
     with np.errstate(divide="ignore"):
         log_in, log_out = np.log(r), np.log1p(-r)
-    room, free = count * h, h > 0
+    capacity, free = count * h, h > 0
 
     def limit_at(log_rate: float) -> float:
         rate = math.exp(log_rate)
@@ -96,7 +96,7 @@ def _chernoff(h: FloatArray, r: FloatArray, c: FloatArray, total: float, alpha: 
         # The slope of f is at most λ; rounding could pass that for a tiny height.
         slope = np.clip((full - empty)[free] / h[free], 0, rate)
         order = np.argsort(-slope)
-        sizes = room[free][order]
+        sizes = capacity[free][order]
         taken = np.clip(total - (np.cumsum(sizes) - sizes), 0, sizes)
         log_moment = count @ (rate * r * c + empty) + slope[order] @ taken
         return float(log_moment - math.log(alpha)) / rate

@@ -243,7 +243,7 @@ def count_misses(
     copies = (N // n)[stratum] + (np.arange(len(values)) - starts[stratum] < (N % n)[stratum])
     home = np.repeat(np.arange(len(N)), N)
     drawn = np.arange(len(home)) - (np.cumsum(N) - N)[home] < n[home]
-    tie = 1e-12 * N.sum() * np.abs(values).max()
+    tolerance = 1e-12 * N.sum() * np.abs(values).max()
 
     misses = 0
     for _ in range(n_resamples):
@@ -252,5 +252,5 @@ def count_misses(
         means = np.add.reduceat(sample, starts) / n
         squares = np.add.reduceat((sample - means[stratum]) ** 2, starts)
         upper = limit.weight @ means + limit.t * np.sqrt(limit.within @ squares)
-        misses += bool(upper < population.sum() - tie)
+        misses += bool(upper < population.sum() - tolerance)
     return misses

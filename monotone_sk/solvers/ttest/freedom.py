@@ -43,7 +43,7 @@ class Freedom:
         return float(stdtr(max(freedom, self.own.min()), -self.quantile(seen)))
 
 
-def quantile_for_any_fill(
+def quantile_for_any_imputation(
     variance: Variance, freedom: Freedom, high: FloatArray, spare: FloatArray
 ) -> float:
     """At least the critical value of every set of outcomes from high − spare to high.
@@ -52,13 +52,13 @@ def quantile_for_any_fill(
     parts v, and a ceiling over each.
     """
     own, starts = freedom.own, variance.starts
-    # By the triangle inequality, around the middle fill.
+    # By the triangle inequality, around the middle imputation.
     parts = variance.by_block(high - spare / 2)
     radius = np.sqrt(variance.curvature @ spare**2) / 2
     least = max(np.sqrt(parts.sum()) - radius, 0) ** 2
     noise = ((parts**2 / own).sum() ** 0.25 + radius / own.min() ** 0.25) ** 4
     if variance.basis is None:
-        # Around the mean of each stratum's complete rows, whose variance no fill can lower.
+        # Around the mean of each stratum's complete rows, whose variance no imputation can lower.
         complete = spare == 0
         count = np.maximum(np.add.reduceat(complete, starts, dtype=np.intp), 1)
         top = high - np.repeat(

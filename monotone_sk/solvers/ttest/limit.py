@@ -14,7 +14,7 @@ import numpy as np
 from ..._typing import Array, BoolArray, FloatArray, IntArray
 from ...design import Assignment
 from .box import BoxOptimum, Limit, maximize_limit, t_quantile
-from .freedom import Freedom, quantile_for_any_fill
+from .freedom import Freedom, quantile_for_any_imputation
 from .regression import Regression
 from .variance import Variance
 from .weighted import maximize_weighted
@@ -145,7 +145,7 @@ def worst_limit(
     if len(limit.sizes) > 1 and spare is None:
         limit = replace(limit, t=freedom.quantile(variance.by_block(high)))
     elif len(limit.sizes) > 1 and spare is not None:
-        limit = replace(limit, t=quantile_for_any_fill(variance, freedom, high, spare))
+        limit = replace(limit, t=quantile_for_any_imputation(variance, freedom, high, spare))
 
     if regression is None and spare is None:
         best = maximize_limit(limit, high, low)

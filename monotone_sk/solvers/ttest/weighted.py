@@ -155,11 +155,11 @@ class _Problem:
         gains, variances, lost = np.array([[base_gain], [base_variance], [0.0]])
         found, best, complete = float(self.value(base_gain, base_variance)), counts[0], True
         for item, i in enumerate(row):
-            room = bound - max(incumbent, found) + rounding - lost
-            if loss[item] > room[0]:
+            slack = bound - max(incumbent, found) + rounding - lost
+            if loss[item] > slack[0]:
                 break
             most = copies[kind[item]] - counts @ (kind[:item] == kind[item])
-            most = np.minimum(most, room // max(loss[item], 1e-3 * rounding / len(move), 1e-200))
+            most = np.minimum(most, slack // max(loss[item], 1e-3 * rounding / len(move), 1e-200))
             n_children = np.maximum(most + 1, 0).astype(int)
             if item == MAX_STAGES or n_children.sum() * (item + 4) > MAX_CELLS:
                 complete = False
