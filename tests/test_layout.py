@@ -52,6 +52,13 @@ def test_imports_flow_one_way():
     assert set(order.static_order()) >= set(LAYERS)  # A CycleError names the parts at fault.
 
 
+def test_results_import_nothing_from_the_root():
+    """Stored results rest on the layers below them alone, and on no module beside the folders."""
+    taken = {target[0] for file, target in imports() if file[0] == "results" and target}
+    assert "inputs" in taken
+    assert taken <= set(LAYERS)
+
+
 def test_no_private_name_is_imported_across_folders():
     """A private name belongs to the folder that holds it, and to the folders within that."""
 

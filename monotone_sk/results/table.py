@@ -13,7 +13,6 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..inputs.direction import Direction
-from ..parameters import check_choice
 from .markup import Sheet
 from .summary import Summary, write_confidence, write_number
 
@@ -217,7 +216,7 @@ class BoundTable:
               ``notes`` has the bound's own remarks, such as whether the graph helped.
         """
         if backend is not None:
-            check_choice("backend", backend, ("pandas", "polars", "pyarrow"))
+            _check_among("backend", backend, ("pandas", "polars", "pyarrow"))
         columns = {name: [getattr(row, name) for row in self.rows] for name in _COLUMNS}
         library: Any = backend or self.backend
         return nw.from_dict(columns, backend=library).to_native()
@@ -254,7 +253,7 @@ class BoundTable:
         columns = self._default_columns() if columns is None else columns
         columns = [columns] if isinstance(columns, str) else list(columns)
         for name in columns:
-            check_choice("columns", name, (*_COLUMNS, "claim"))
+            _check_among("columns", name, (*_COLUMNS, "claim"))
         group = "group" if any(row.label for row in self.rows) else self.by
         names = {"outcome": "outcome", "arm": self.control and "arm", "group": group}
         names["effect"] = "effect" if any(row.effect != "increase" for row in self.rows) else None
@@ -327,6 +326,12 @@ def with_holm(rows: Sequence[TableRow]) -> tuple[TableRow, ...]:
     stepped = np.maximum.accumulate(p_values[order] * np.arange(len(rows), 0, -1))
     adjusted = np.minimum(stepped, 1)[np.argsort(order)].tolist()
     return tuple(replace(row, p_holm=p) for row, p in zip(rows, adjusted, strict=True))
+
+
+def _check_among(name: str, value: Any, options: Sequence[str]) -> None:
+    if not (isinstance(value, str) and value in options):
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name}={value!r} is not allowed: {name} must be one of {listed}.")
 
 
 def _by_outcome(texts: dict[str, str], form: str) -> list[str]:

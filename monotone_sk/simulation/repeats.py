@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextvars import copy_context
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from sklearn.base import clone
@@ -26,15 +26,39 @@ _SIMULATE = (
 )
 
 
+@overload
 def assess(
-    estimator: BaseBound | Mapping[Any, BaseBound],
+    estimator: BaseBound,
+    simulate: Simulate,
+    *,
+    n_repeats: int = ...,
+    n_jobs: int | None = ...,
+    random_state: RandomState = ...,
+    progress: bool = ...,
+) -> Assessment: ...
+
+
+@overload
+def assess(
+    estimator: Mapping[Any, BaseBound],
+    simulate: Simulate,
+    *,
+    n_repeats: int = ...,
+    n_jobs: int | None = ...,
+    random_state: RandomState = ...,
+    progress: bool = ...,
+) -> Comparison: ...
+
+
+def assess(
+    estimator: Any,
     simulate: Simulate,
     *,
     n_repeats: int = 100,
     n_jobs: int | None = None,
     random_state: RandomState = None,
     progress: bool = False,
-) -> Any:
+) -> Assessment | Comparison:
     """Measure how often a bound is right, and how much it finds, on simulated experiments.
 
     Each bound is held against the truth of its own question: the experiment's ``A``, its
