@@ -121,7 +121,7 @@ class Network:
     def _of(cls, reading: Reading) -> Network:
         network = cls(reading.space, reading.labels, reading.origin, reading.warnings)
         network.coordinate_names = reading.coordinate_names
-        network.tie_columns, network._label_choices = reading.tie_columns, reading.label_choices
+        network.tie_columns, network._label_choices = reading.edge_columns, reading.label_choices
         return network
 
     @classmethod

@@ -128,7 +128,7 @@ def read_memberships(table: Any, nodes: Any, unit: Any, group: Any) -> Reading:
     found = factorize("the group column of table", groups[~no_group])
     space, warnings = Bipartite(codes, found.codes.copy(), n_units), units.warnings + found.warnings
     column = label_column("group column", found.codes, found.names, codes, n_units)
-    return Reading(space, units.labels, units.origin, warnings, tie_columns=column)
+    return Reading(space, units.labels, units.origin, warnings, edge_columns=column)
 
 
 def _choose_ends(frame: Any, name: str, given: dict[str, Any], taken: list[Any]) -> list[Any]:

@@ -17,7 +17,7 @@ def read_groups(labels: Any, nodes: Any) -> Reading:
     groups = factorize("labels", labels)
     ids, origin, warnings = row_labels(labels, "labels", nodes, len(groups.codes))
     space = Groups(groups.codes.copy())
-    return Reading(space, ids, origin, groups.warnings + warnings, tie_columns=_parts(labels))
+    return Reading(space, ids, origin, groups.warnings + warnings, edge_columns=_parts(labels))
 
 
 def _parts(labels: Any) -> tuple[EdgeColumn, ...]:

@@ -57,7 +57,7 @@ def _edges(entries: Any, rows: RowLabels, name: str, weighted: bool, directed: b
     real = edges.data != 0
     lengths = edges.data[real].astype(float, copy=False) if weighted else None
     listed = edges.row[real], edges.col[real], lengths, entries.shape[0]
-    return Reading(graph_space(*listed, directed), *rows, tie_columns=length_columns(*listed))
+    return Reading(graph_space(*listed, directed), *rows, edge_columns=length_columns(*listed))
 
 
 def read_distances(matrix: Any, name: str, nodes: Any) -> Reading:

@@ -54,13 +54,13 @@ class Reading:
     origin: Origin
     warnings: Warnings = ()
     coordinate_names: tuple[str, ...] | None = None
-    tie_columns: tuple[EdgeColumn, ...] = ()
+    edge_columns: tuple[EdgeColumn, ...] = ()
     label_choices: LabelChoices = ()
     """Every way to label the units, if there are several, with ``labels`` first."""
 
     def noting(self, columns: tuple[EdgeColumn, ...]) -> Reading:
         """This reading with more edge columns."""
-        return replace(self, tie_columns=self.tie_columns + columns)
+        return replace(self, edge_columns=self.edge_columns + columns)
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Units:
         """The graph of these edges, whose ends are positions among the units."""
         space = graph_space(sources, targets, lengths, len(self.labels), directed)
         columns = length_columns(sources, targets, lengths, space.n_units)
-        return Reading(space, self.labels, self.origin, self.warnings, tie_columns=columns)
+        return Reading(space, self.labels, self.origin, self.warnings, edge_columns=columns)
 
 
 def number_column(

@@ -93,18 +93,18 @@ class Polyhedron:
         for tangent in {face.tangent for face in self.faces}:
             table = np.array([(*f.weights, f.value) for f in self.faces if f.tangent is tangent])
             on_count, on_excess, on_variance, value = table.T[:, :, None]
-            slack = value - np.minimum(on_count * low, on_count * high)
+            remainder = value - np.minimum(on_count * low, on_count * high)
 
             flat = on_variance[:, 0] == 0
             if flat.any():
                 side = on_excess[flat]
-                edge = slack[flat] / np.where(side == 0, 1, side)
+                edge = remainder[flat] / np.where(side == 0, 1, side)
                 start = np.maximum(start, np.where(side < 0, edge, -np.inf).max(axis=0))
                 stop = np.minimum(stop, np.where(side > 0, edge, np.inf).min(axis=0))
                 variance[((side == 0) & (edge < 0)).any(axis=0)] = -1
 
-            slack -= np.minimum(on_excess * start, on_excess * stop)
-            height = (slack[~flat] / on_variance[~flat]).min(axis=0, initial=np.inf)
+            remainder -= np.minimum(on_excess * start, on_excess * stop)
+            height = (remainder[~flat] / on_variance[~flat]).min(axis=0, initial=np.inf)
             variance = np.minimum(variance, height + tangent.slack(*ones))
         return start, stop, variance
 
