@@ -155,7 +155,7 @@ TWO = [[1, 0] * 6, [0, 1] * 6]
         ({**HALF, "balance": [np.nan, *range(11)]}, "1 missing value.* at position 0"),
         ({**HALF, "balance": [np.inf, *range(11)]}, "infinite at position 0"),
         ({**HALF, "balance": Z.T}, "balance has 2 rows"),
-        ({**HALF, "balance": "age"}, "one value per unit"),
+        ({**HALF, "balance": "age"}, "one row for each of the 12 units"),
         ({"allocations": TWO, "balance": Z}, "two different constraints"),
         ({"allocations": TWO[0]}, r"shape \(12,\)"),
         ({"allocations": np.transpose(TWO)}, "has 2 columns"),
