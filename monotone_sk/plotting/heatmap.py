@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._typing import IntArray
 from ..model_selection import BoundSearch
 from ..results.summary import write_number
-from .canvas import ORANGE, literal, panels, quantity
+from .canvas import ORANGE, literal, panels, quantity, require_matplotlib
 
 _UNSET = "–"
 _MOST_ANNOTATED = 200
@@ -92,6 +92,7 @@ class SearchHeatmapDisplay:
         **image_kwargs
             Passed to matplotlib's ``imshow``.
         """
+        require_matplotlib()
         settings, scores = _read_results(estimator)
         names = list(dict.fromkeys(name for setting in settings for name in setting))
         ranked = {name: _rank([s.get(name, _UNSET) for s in settings]) for name in names}

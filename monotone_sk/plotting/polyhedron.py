@@ -11,7 +11,7 @@ import numpy as np
 from .._typing import FloatArray
 from ..bounds import geometry_of_fit
 from ..solvers.cuts.geometry import Geometry
-from .canvas import BLUE, GREY, ORANGE, literal, panels, quantity
+from .canvas import BLUE, GREY, ORANGE, literal, panels, quantity, require_matplotlib
 from .fits import chosen_bound
 
 _N_POINTS = 200
@@ -93,6 +93,7 @@ class PolyhedronDisplay:
         ax : matplotlib Axes, or two of them, optional
             Where to draw; a single one is divided. By default, a new figure.
         """
+        require_matplotlib()
         bound: Any = chosen_bound(estimator, cls.__name__)
         geometry = geometry_of_fit(bound)
         low, high = geometry.shadow()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -173,6 +174,8 @@ def make_spatial_experiment(
     treated = mechanism.to_units(mechanism.draw(rng))
 
     # The other units' treatments act independently, so adding them to Y gives the joint law.
+    outcomes: Array
+    rest: Callable[[Any], Array]
     if model.binary and lifted is None:
         outcomes = _treat(treated, before, footprint, C, active, rng)
         rest = partial(_treat, ~treated, outcomes, footprint, C, active)

@@ -57,7 +57,7 @@ def _split(argument: str, table: Any, n_units: int) -> Iterable[tuple[Any, Any]]
         return zip(column_names(table), columns_of(table), strict=True)
     if (series := as_series(table)) is not None:
         parts = split_columns(table)  # A struct has several.
-        return enumerate(parts) if len(parts) > 1 else [(series.name or 0, *parts)]
+        return enumerate(parts) if len(parts) > 1 else [(series.name or 0, table)]
     if fields := getattr(getattr(table, "dtype", None), "names", None):
         return [(field, table[field]) for field in fields]
     cells = read_array(argument, table)

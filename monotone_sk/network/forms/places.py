@@ -19,7 +19,7 @@ from ...tables.wording import examples
 from ..points import Points
 from .reading import Reading, RowLabels, row_labels
 
-_AXES = {
+_AXES: dict[str, list[tuple[str, ...]]] = {
     "haversine": [("lat", "latitude"), ("lon", "lng", "long", "longitude")],
     "euclidean": [("x",), ("y",), ("z",)],
 }
