@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from monotone_sk import BoundWarning, MartingaleBound, Network, TTestBound, TwoStageBound
+from monotone_sk import AutoBound, BoundWarning, Network, TTestBound, TwoStageBound
 from monotone_sk.solvers.ttest import weighted
 from tests import oracles
 
@@ -166,9 +166,9 @@ def test_unaffected_sets_aside_a_stratum_that_lost_its_reference(n_left, message
 
 def test_unaffected_refuses_when_no_variance_is_left():
     X, Y = np.arange(40) % 2, np.where(np.arange(40) % 4, np.arange(40) % 2 * 9, np.nan)
-    with pytest.raises(ValueError, match="MartingaleBound"):
+    with pytest.raises(ValueError, match=r"AutoBound\(exact=True, clip="):
         TTestBound(missing="unaffected").fit(X, Y, strata=np.arange(40) // 4)
-    advised = MartingaleBound(clip=9, missing="unaffected")
+    advised = AutoBound(exact=True, clip=9, missing="unaffected")
     assert advised.fit(X, Y, strata=np.arange(40) // 4).guarantee_ == "exact"
 
 
