@@ -44,6 +44,7 @@ def read_design(
 
     Examples
     --------
+    >>> import numpy as np
     >>> treated = np.array([True, False, False, True, True])
     >>> read_design(treated, strata=["a", "a", "b", "b", "b"]).n_assigned.tolist()
     [1, 2]
