@@ -7,7 +7,6 @@ vary in size and shape. The script fails if a check warns on more than 5% of the
 import sys
 from functools import partial
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -129,14 +128,6 @@ def missing_labels(rng, faulty):
     return checked(half(rng, 400), strata=names.repeat(20))
 
 
-def projection(rng, faulty):
-    """A site in its own UTM zone, or in Web Mercator."""
-    lon, lat = (rng.uniform([-175, 30], [175, 70]) + rng.random((50, 2))).T
-    site = gpd.GeoSeries.from_xy(lon, lat, crs=4326)
-    zone = 32601 + int((lon[0] + 180) // 6)
-    return Network.from_geopandas(site.to_crs(3857 if faulty else zone)).cautions
-
-
 def row_numbers(rng, faulty):
     """Ids from 0, 1 or 1,000, in order; or a shuffled table, with edges by row number."""
     index = rng.permutation(300) if faulty else np.arange(300) + rng.choice([0, 1, 1000])
@@ -169,10 +160,9 @@ CASES = {
     "direction, amounts in clusters": (partial(direction, amounts=True), "other way"),
     "a cluster of one": (mistyped, "one unit only"),
     'labels that mean "missing"': (missing_labels, "stands for a missing"),
-    "a distorting projection": (projection, "on the ground"),
     "row numbers or labels": (row_numbers, "row numbers or labels"),
 }
-SLOW = ("leverage", "the same", "a distorting")
+SLOW = ("leverage", "the same")
 
 
 def measure(name, scale):

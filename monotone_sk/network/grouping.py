@@ -122,9 +122,7 @@ def _given_groups(space: Groups, size: int) -> IntArray:
     smallest, largest = space.sizes.min(initial=size), space.sizes.max(initial=size)
     if smallest == largest:
         return space.members.astype(np.int64).reshape(-1, size)
-    advice = (
-        "Pass groups of one size" if np.ptp(space.sizes) else f"Set group_size={space.sizes[0]}"
-    )
+    advice = "Make them equal" if np.ptp(space.sizes) else f"Set group_size={space.sizes[0]}"
     raise ValueError(
         f"The groups of the network have from {space.sizes.min()} to {space.sizes.max()} units, "
         f"but must all have group_size={size}. {advice}, or pass coordinates or edges, from which "

@@ -348,8 +348,8 @@ class Network:
         ----------
         points : GeoDataFrame or GeoSeries
             Distance is in kilometres under a geographic CRS, and otherwise in the CRS's own unit.
-            Heights and other columns are ignored. A projection that distorts distances by over
-            10%, as Web Mercator does past 25° of latitude, gives a warning. For polygons, pass
+            Heights and other columns are ignored. Some projections stretch distances, as Web
+            Mercator does far from the equator; ``.to_crs(4326)`` undoes that. For polygons, pass
             ``.representative_point()``, or libpysal's contiguity.
 
         Examples

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import math
 import sys
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._typing import FloatArray
-from ...exceptions import BoundWarning
 from ...tables.cells import is_instance
 from ...tables.frames import column_names, columns_of, find_column, is_frame
-from ...tables.labels import Warnings
 from ...tables.numbers import as_numbers, stack_numbers
 from ...tables.wording import examples
 from ..points import Points
@@ -23,8 +20,6 @@ _AXES: dict[str, list[tuple[str, ...]]] = {
     "haversine": [("lat", "latitude"), ("lon", "lng", "long", "longitude")],
     "euclidean": [("x",), ("y",), ("z",)],
 }
-_MOST_DISTORTION = 0.1
-"""National grids stay well within this. Web Mercator passes it at 25° of latitude."""
 
 
 def axis_columns(frame: Any, metric: str, name: str) -> list[Any] | None:
@@ -113,30 +108,7 @@ def read_geopandas(table: Any, name: str) -> Reading:
         # GeoPandas puts longitude first, whatever the CRS says. A few systems count in grads.
         degrees = round(math.degrees(crs.axis_info[0].unit_conversion_factor), 12)
         return _located(points[:, ::-1] * degrees, "haversine", name, rows, ("y", "x"))
-    reading = _located(points, "euclidean", name, rows, ("x", "y", "z")[: points.shape[1]])
-    return replace(reading, warnings=reading.warnings + _distortion(crs, points, name))
-
-
-def _distortion(crs: Any, points: FloatArray, name: str) -> Warnings:
-    """A warning if the projection distorts distances where the points are, as Mercator's does."""
-    if crs is None or not crs.is_projected:
-        return ()
-    pyproj, sample = sys.modules["pyproj"], points[:: len(points) // 16 + 1]
-    try:
-        projection = pyproj.Proj(crs)
-        factors = projection.get_factors(*projection(*sample.T, inverse=True))
-    except pyproj.exceptions.ProjError:  # a few projections have no inverse
-        return ()
-    scales = np.r_[factors.tissot_semimajor, factors.tissot_semiminor]
-    worst = max(scales[np.isfinite(scales)], key=lambda scale: abs(scale - 1), default=1)
-    if abs(worst - 1) <= _MOST_DISTORTION:
-        return ()
-    message = (
-        f"The CRS of {name} ({crs.name}) shows distances as up to {worst:.2f} times their length "
-        "on the ground where its points are, so d_max is not a true distance. Pass "
-        f"{name}.geometry.to_crs(4326) for kilometres, or project it to {name}.estimate_utm_crs()."
-    )
-    return (BoundWarning(message),)
+    return _located(points, "euclidean", name, rows, ("x", "y", "z")[: points.shape[1]])
 
 
 def _coordinates(shapes: Any, name: str) -> FloatArray:
