@@ -145,6 +145,8 @@ def _by_label(network: Network, wanted: Array, order: IntArray, are_ids: bool) -
         if arranged.has_neighbours(np.inf):
             if len(absent):  # They would pass for isolated, if the graph spelled them otherwise.
                 check_spelling(np.concatenate([absent, outside]), "graph, with the ids of X,")
+                if difference := near_miss(absent, outside):
+                    raise ValueError(f"graph and the ids of X seem to name one unit: {difference}")
             return arranged
     problem = _mismatch(network, outside, absent, wanted)
     raise ValueError(" Also, ".join([problem, *map(str, network.cautions)]))

@@ -101,7 +101,7 @@ class ForestDisplay:
             keys["† see the table's warnings"] = ax.plot([], [], linestyle="")[0]
         below = {"loc": "upper right", "bbox_to_anchor": (1, 0), "borderaxespad": 0}
         legend = ax.legend(keys.values(), keys, ncols=2, fontsize="small", frameon=False, **below)
-        legend.set_bbox_to_anchor((1, 0), _shifted_down(ax, 40))
+        legend.set_bbox_to_anchor((1, 0), _shifted_down(ax, 40 + 12 * axis.count("\n")))
         self.figure_ = ax.figure
         return self
 

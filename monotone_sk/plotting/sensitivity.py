@@ -15,6 +15,7 @@ from ..bounds import bounds_of
 from ..parallel import check_parallel, run_in_order
 from ..parameters import read_list
 from ..refits import check_estimator, with_parameters
+from ..results.summary import Summary
 from ..results.table import without_figures
 from .canvas import label_curve, literal, panels, quantity, require_matplotlib
 from .fits import refitter, split_keywords
@@ -41,6 +42,8 @@ class SensitivityDisplay:
         The curve's entry in the legend.
     effect_label : str, default="net effect"
         What the bounds measure, for the vertical axis.
+    units_label : str, default="Units"
+        Whom ``max_harmed`` counts, for the horizontal axis.
 
     Attributes
     ----------
@@ -68,6 +71,7 @@ class SensitivityDisplay:
     breakdown: int | None = None
     name: str | None = None
     effect_label: str = "net effect"
+    units_label: str = "Units"
 
     @property
     def breakdown_(self) -> int | None:
@@ -153,6 +157,7 @@ class SensitivityDisplay:
             breakdown=breakdown,
             name=type(estimator).__name__ if name is None else name,
             effect_label=quantity(fits[max(fits)][0]),
+            units_label=_counted(fits[0][0]),
         )
         return display.plot(ax, **line_kwargs)
 
@@ -176,7 +181,7 @@ class SensitivityDisplay:
             colour = self.line_.get_color()
             self.breakdown_line_ = ax.axvline(self.breakdown, color=colour, linestyle="--")
         ax.locator_params(axis="x", integer=True)
-        xlabel = "Units that may have been harmed (max_harmed)"
+        xlabel = literal(f"{self.units_label} that may have been harmed (max_harmed)")
         label_curve(ax, xlabel, self.effect_label, legend="upper right")
         self.ax_, self.figure_ = ax, ax.figure
         return self
@@ -233,6 +238,14 @@ def _check_takes_harm(estimator: Any) -> None:
         bounds_of(with_parameters(estimator, max_harmed=1))
     except ValueError as error:
         raise ValueError(f"SensitivityDisplay varies max_harmed, but {error}") from None
+
+
+def _counted(summary: Summary) -> str:
+    """Under ``assumption="untreated"``, only harm to the reference arm counts."""
+    arms = {"control": "Untreated units", "treatment": "Treated units"}
+    return (
+        arms.get(summary.counterfactual, "Units") if summary.assumption == "untreated" else "Units"
+    )
 
 
 def _numbers_around(breakdown: int | None) -> list[int]:

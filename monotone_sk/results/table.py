@@ -36,6 +36,10 @@ _COVERED = {
     "unaffected": " among the units with an outcome",
     "monotone": " among the units that would have an outcome either way (Lee's bounds)",
 }
+_NEGATIVE_LIFT = (
+    "Lift is in the direction of the effect, so a negative one limits a change the other way."
+)
+_MORE_COLUMNS = "Some columns did not fit. to_string(columns=) and to_frame() have them."
 _LEGENDS = {
     "lift_bound": "Lift is the effect per treated unit, over the mean with nobody treated{known}.",
     "relative_bound": "A relative bound is over the counterfactual total of the units{known}.",
@@ -250,7 +254,8 @@ class BoundTable:
         return self._sheet().html()
 
     def _sheet(self, columns: Sequence[str] | None = None) -> Sheet:
-        columns = self._default_columns() if columns is None else columns
+        if columns is None:
+            return self._default_sheet()
         columns = [columns] if isinstance(columns, str) else list(columns)
         for name in columns:
             _check_among("columns", name, (*_COLUMNS, "claim"))
@@ -271,9 +276,10 @@ class BoundTable:
         lost = any(row.summary and row.summary.n_missing for row in rows)
         known = ", among those with an outcome" * lost
         notes += [_LEGENDS[name].format(known=known) for name in right if name in _LEGENDS]
+        notes += [_NEGATIVE_LIFT] * ("lift_bound" in right and any(r.lift_bound < 0 for r in rows))
         return Sheet(self._caption(), list(zip(*cells, strict=True)), len(left), notes)
 
-    def _default_columns(self) -> list[str]:
+    def _default_sheet(self) -> Sheet:
         needed = {
             "n_clusters": any(row.summary and row.summary.clustered for row in self.rows),
             "claim": any(row.lower_bound < 0 for row in self.rows),
@@ -281,10 +287,13 @@ class BoundTable:
         }
         filled = [name for name in _DEFAULT if any(row.written(name) for row in self.rows)]
         columns = [name for name in filled if needed.get(name, True)]
+        sheet = self._sheet(columns)
         for spare in _SPARE:
-            if self._sheet(columns).width > _MAX_WIDTH:
-                columns = [name for name in columns if name != spare]
-        return columns
+            if sheet.width > _MAX_WIDTH and spare in columns:
+                columns.remove(spare)
+                sheet = self._sheet(columns)
+                sheet = replace(sheet, notes=[*sheet.notes, _MORE_COLUMNS])
+        return sheet
 
     def _notes(self) -> tuple[list[str], list[str]]:
         """Each row's marks, and their notes. Messages that differ only in figures share one."""

@@ -91,13 +91,14 @@ def refuse_missing(name: str, column: Any, missing: BoolArray, advice: str = "")
     if name == "Y":
         advice = (
             'Give the bound missing="worst", which allows any outcome where one is missing, or '
-            'missing="unaffected", which assumes that treatment did not change who is missing.'
+            'missing="unaffected", which assumes that treatment did not change who is missing. '
+            'If treatment moves that one way only, use assumption="untreated", missing="monotone".'
         )
     raise ValueError(
         f"{name} has {count:,} missing value{'s' * (count != 1)} (NaN, None, blank or the like), "
         f"{locate(column, missing)}. No unit is dropped for you, since that can bias the bound. "
         f"{advice or 'Fill them in.'} If they are a file's empty rows, remove those with "
-        "table.dropna(how='all')."
+        "table.dropna(how='all'). Remove a row of totals too."
     )
 
 

@@ -64,7 +64,8 @@ def near_miss(unmatched: Array, among: Array) -> str | None:
     if unmatched.dtype != object and among.dtype != object:
         return None
     strays, known = unmatched[:100].tolist(), among[:_MOST_RESPELLED].tolist()
-    spellings = _spellings(strays + known)
+    # A file that was read as numbers has lost its leading zeros, even if it is text again.
+    spellings = [_unpadded(spelling) for spelling in _spellings(strays + known)]
     meant = dict(zip(spellings[len(strays) :], known, strict=True))
     for label, spelling in zip(strays, spellings, strict=False):
         if (other := meant.get(spelling)) is not None:
@@ -76,6 +77,10 @@ def _spellings(labels: list[Any]) -> list[Any]:
     # Among text alone, "1.1" and "1.10" are two names.
     beside_numbers = any(map(_has_number, labels))
     return [_spelling(label, beside_numbers) for label in labels]
+
+
+def _unpadded(spelling: Any) -> Any:
+    return spelling.lstrip("0") if isinstance(spelling, str) and spelling.isdigit() else spelling
 
 
 def _has_number(label: Any) -> bool:
@@ -107,12 +112,13 @@ def _difference(one: Any, other: Any) -> str:
     if isinstance(one, Number) or isinstance(other, Number):
         return (
             "differ in type: one is text and one is a number. Give all labels one type, with "
-            ".astype(int) or .astype(str), or in networkx with nx.relabel_nodes(G, int). One "
-            "stray word makes pandas read its whole column as text, and some files need "
-            "thousands=',' or skipinitialspace=True."
+            ".astype(int), or by reading the file with dtype=str, which keeps leading zeros; or in "
+            "networkx with nx.relabel_nodes(G, int). One stray word makes pandas read its whole "
+            "column as text, and some files need thousands=',' or skipinitialspace=True."
         )
     return (
         "are written differently. Remove stray spaces with .str.strip(). If they differ in their "
         "spaces otherwise, or in how an accent is stored, use .str.normalize('NFKC'); if they are "
-        "one date, pandas.to_datetime. Rename one if they really differ."
+        "one date, pandas.to_datetime. To keep leading zeros, read the file with dtype=str. Rename "
+        "one if they really differ."
     )

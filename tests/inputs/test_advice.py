@@ -321,3 +321,19 @@ def test_a_code_above_a_tail_is_no_code_wherever_the_tail_stands(row):
     assert about(TTestBound().fit(treated, visits), "like a code")
     visits[row : row + 4] = 15, 30, 45, 60
     assert not about(TTestBound().fit(treated, visits), "like a code")
+
+
+def test_ids_that_have_lost_their_leading_zeros():
+    numbers = np.arange(980, 1020)
+    ids = [f"{number:04d}" for number in numbers]
+    edges, X = pd.DataFrame({"source": ids[:-1], "target": ids[1:]}), numbers % 4 == 0
+    for lost in (numbers, numbers.astype(str)):
+        with pytest.raises(ValueError, match="dtype=str"):
+            SpilloverBound().fit(X, X, graph=edges, ids=lost)
+
+
+def test_the_advice_on_missing_cells_names_lees_bounds_and_a_row_of_totals():
+    with pytest.raises(ValueError, match='assumption="untreated", missing="monotone"'):
+        AutoBound().fit([0, 1, 0, 1], [0, 1, np.nan, 1])
+    with pytest.raises(ValueError, match="a row of totals"):
+        AutoBound().fit([0, 1, 1, np.nan], [0, 1, 1, 2])

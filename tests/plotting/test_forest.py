@@ -102,3 +102,12 @@ def test_a_row_within_a_subgroup_says_so():
         ticks(ax.get_yticklabels()) for ax in ForestDisplay.from_table(found).axes_
     )
     assert (inside[1], everybody[1]) == ("b, subgroup", "b")
+
+
+def test_the_legend_clears_a_label_of_two_lines():
+    found = table(HypergeometricBound(missing="unaffected"), by="old")
+    display = ForestDisplay.from_table(found, column="lift_bound")
+    display.figure_.canvas.draw()
+    ax = display.axes_[-1]
+    assert "\n" in ax.get_xlabel()
+    assert ax.get_legend().get_window_extent().y1 <= ax.xaxis.label.get_window_extent().y0

@@ -202,3 +202,16 @@ def test_keywords_go_to_fit_or_to_the_line(display):
     assert drawn.line_.get_color() == "red"
     with pytest.raises(TypeError, match="stratas= is neither an argument of fit"):
         display.from_estimator(HypergeometricBound(), X, Y, stratas=GRID[:, 0] < 7)
+
+
+@pytest.mark.parametrize(
+    ("settings", "whom"),
+    [
+        ({}, "Units"),
+        ({"assumption": "untreated"}, "Untreated units"),
+        ({"assumption": "untreated", "counterfactual": "treatment"}, "Treated units"),
+    ],
+)
+def test_the_axis_says_whose_harm_counts(settings, whom):
+    display = SensitivityDisplay.from_estimator(AutoBound(**settings), X, Y, max_harmed=[0, 1])
+    assert display.ax_.get_xlabel().startswith(f"{whom} that")

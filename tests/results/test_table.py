@@ -206,3 +206,14 @@ def test_a_table_from_before_the_new_columns_opens():
     released += "alpha guarantee warnings notes"
     assert old.to_frame().iloc[:, :13].equals(expected[released.split()])
     assert "lift bound" in repr(old)
+
+
+def test_notes_explain_a_negative_lift_and_the_columns_that_gave_way():
+    data = DATA.assign(y=[1, 1, 1, 0] * 10, g=["a" * 40] * 20 + ["b"] * 20)
+    harm = table(AutoBound(assumption="untreated", effect="decrease"), data)
+    assert harm.rows[0].lift_bound < 0
+    assert "the other way" in harm.to_string(["lift_bound"])
+    assert "the other way" not in harm.to_string(["lower_bound"]) + repr(table())
+    wide = table(AutoBound(), data, by="g")
+    assert repr(wide).count("did not fit") == 1
+    assert "did not fit" not in wide.to_string(["lower_bound"]) + repr(table())
