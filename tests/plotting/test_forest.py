@@ -105,7 +105,9 @@ def test_a_row_within_a_subgroup_says_so():
 
 
 def test_the_legend_clears_a_label_of_two_lines():
-    found = table(HypergeometricBound(missing="unaffected"), by="old")
+    data = DATA.assign(voted=DATA.voted.where(DATA.index > 5))
+    bound = HypergeometricBound(missing="unaffected")
+    found = bound_table(bound, data, treatment="arm", control="none", outcomes="voted")
     display = ForestDisplay.from_table(found, column="lift_bound")
     display.figure_.canvas.draw()
     ax = display.axes_[-1]

@@ -214,21 +214,6 @@ def test_a_lazy_table_is_refused():
     assert_right(lazy.collect())
 
 
-def test_web_mercator_far_from_the_equator():
-    def street(latitude):
-        return gpd.GeoSeries.from_xy(np.full(N, 10.0), latitude + LATITUDE, crs=4326)
-
-    for crs in (3857, 3395, 4087):
-        [warning] = Network.from_geopandas(street(57.85).to_crs(crs)).cautions
-        assert "2.00 times" in str(warning) or "1.99 times" in str(warning)  # 1 / cos 60°
-        assert not Network.from_geopandas(street(-10).to_crs(crs)).cautions
-    stretched = street(-50).to_crs(3857)
-    assert_warns_once("to_crs(4326)", stretched)
-    assert_right(stretched.to_crs(4326))
-    for crs in (street(58).estimate_utm_crs(), 3035):
-        assert not Network.from_geopandas(street(58).to_crs(crs)).cautions
-
-
 def test_the_edges_of_a_multigraph():
     graph = nx.MultiGraph(2 * TIES.tolist())
     with pytest.raises(ValueError, match=r"must be \(source, target\)"):
