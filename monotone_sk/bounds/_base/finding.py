@@ -129,7 +129,7 @@ def _on_unequal_chances(experiment: Experiment) -> str | None:
     if design.stratum is None and design.probabilities is None:
         return None
     chance = design.to_units(design.chance)[slice(None) if known is None else known]
-    if not len(chance) or np.ptp(chance) <= 0.1 * chance.mean():
+    if not len(chance) or chance.std() <= 0.1 * chance.mean():
         return None
     return (
         f"{UNEQUAL_CHANCES}, from {chance.min():.0%} to {chance.max():.0%}, and the lift is over "
