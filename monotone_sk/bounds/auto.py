@@ -31,9 +31,11 @@ from ._base.view import clipped, covered_units
 from .hypergeometric import HypergeometricBound
 from .likelihood import LikelihoodBound
 from .martingale import OUT_OF_CORE, MartingaleBound, solve_together
-from .permutation import PermutationBound
+from .permutation import TAIL_RESAMPLES, PermutationBound, resamples_for
 
 LEAST_BOLDNESS = 0.5
+_MOST_CLAIMS, _FEWEST_IN_TAIL = 6, 20
+"""A table with more rows draws no more resamples for each, while so many lie in the tail."""
 _GIVE_A_CAP = (
     "Pass clip=, the most that an outcome should count for, chosen without looking at the "
     "outcomes; or fit(..., max_outcome=)."
@@ -291,6 +293,9 @@ class AutoBound(BaseBound):
             return self._test(HypergeometricBound, assumption=assumption, **settings)
         if proved:
             return self._test(MartingaleBound, **settings)
+        if experiment.n_claims > _MOST_CLAIMS:  # Or a table's time would be quadratic in its rows.
+            in_tail = max(TAIL_RESAMPLES * _MOST_CLAIMS / experiment.n_claims, _FEWEST_IN_TAIL)
+            settings["n_resamples"] = resamples_for(settings["alpha"], in_tail)
         kind = LikelihoodBound if weaker or self.max_harmed else PermutationBound
         return self._test(kind, **settings)
 

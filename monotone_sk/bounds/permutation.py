@@ -21,8 +21,6 @@ from ._base.requirements import Requirements
 FEWEST_RESAMPLES = 9999
 TAIL_RESAMPLES = 200
 """How many resamples should lie beyond the critical value."""
-_MOST_CLAIMS, _FEWEST_IN_TAIL = 6, 20
-"""A table with more rows draws no more resamples for each, while so many lie in the tail."""
 _LARGEST_WHOLE_TOTAL = 2**50
 _WHOLE = (
     "Every outcome is a whole number, so they are assumed to be whole under any assignment. For "
@@ -60,8 +58,7 @@ class PermutationBound(BaseBound):
         9,999. A design with no more than that is enumerated. Once resamples times units of
         randomization pass 10⁸, a normal tail may stand in for all but a few dominant units.
         The default leaves a Monte Carlo error of about 1% to 3% of the estimate's standard error,
-        and more with few, very unequal clusters. Four times as many resamples halve it. In a
-        ``bound_table`` of over six rows, "auto" draws fewer, so that its time stays in proportion.
+        and more with few, very unequal clusters. Four times as many resamples halve it.
     random_state : int, Generator, RandomState or None, default=0
         Fixes the resamples, for one order of the rows and one version of NumPy's generator. Trying
         several seeds or orders is a search.
@@ -143,12 +140,10 @@ class PermutationBound(BaseBound):
             keeps=("others", "missing"),
         )
 
-    def _n_resamples(self, n_claims: int = 1) -> int:
+    def _n_resamples(self) -> int:
         alpha = float(self.alpha)
         if isinstance(self.n_resamples, str) and self.n_resamples == "auto":
-            # Splitting alpha would otherwise make a table's time quadratic in its rows.
-            tail = max(TAIL_RESAMPLES * min(_MOST_CLAIMS / n_claims, 1), _FEWEST_IN_TAIL)
-            return max(FEWEST_RESAMPLES, math.ceil(tail / alpha))
+            return resamples_for(alpha)
         try:
             check_number("n_resamples", self.n_resamples, low=1, integer=True)
         except ValueError as error:
@@ -164,7 +159,7 @@ class PermutationBound(BaseBound):
         caps = requirements_of(self).caps(experiment)
         problem = problem_of(experiment, direction, caps)
         alpha, seed = float(self.alpha), read_seed(self.random_state)
-        n_resamples = self._n_resamples(experiment.n_claims)
+        n_resamples = self._n_resamples()
         solution = solve(problem, alpha, n_resamples, seed, self.max_memory_gb)
         adjusts = experiment.covariates is not None or experiment.design.balance is not None
         facts = {
@@ -187,6 +182,11 @@ class PermutationBound(BaseBound):
             experiment.is_binary,
             facts,
         )
+
+
+def resamples_for(alpha: float, in_tail: float = TAIL_RESAMPLES) -> int:
+    """Enough that so many lie beyond the critical value."""
+    return max(FEWEST_RESAMPLES, math.ceil(in_tail / alpha))
 
 
 def problem_of(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monotone_sk import ApproximationWarning, Design, PermutationBound, bound_table
+from monotone_sk import ApproximationWarning, AutoBound, Design, PermutationBound, bound_table
 from monotone_sk.solvers.permutation import inversion
 
 pytestmark = pytest.mark.filterwarnings("ignore:The bound may be too large")
@@ -111,10 +111,13 @@ def test_imputations_that_matter_and_are_too_many_to_try_warn():
 @pytest.mark.parametrize(("n_rows", "n_resamples"), [(6, 12_000), (12, 12_000), (64, 12_800)])
 def test_the_resamples_of_a_table_stop_growing_with_its_rows(n_rows, n_resamples):
     data = {f"y{k}": np.arange(20) // 2 + 0.5 for k in range(n_rows)} | {"X": np.arange(20) % 2}
-    table = bound_table(
-        PermutationBound(alpha=0.1), pd.DataFrame(data), treatment="X", outcomes=[*data][:-1]
-    )
-    assert f"over {n_resamples:,} resampled" in table.rows[0].summary.method
+    given = {"data": pd.DataFrame(data), "treatment": "X", "outcomes": [*data][:-1]}
+    method = bound_table(AutoBound(alpha=0.1), **given).rows[0].summary.method
+    assert f"over {n_resamples:,} resampled" in method
+    # PermutationBound's numbers are released, in a table too.
+    if n_rows == 12:
+        method = bound_table(PermutationBound(alpha=0.1), **given).rows[0].summary.method
+        assert "over 24,000 resampled" in method
 
 
 @pytest.mark.parametrize("effect", ["increase", "decrease"])

@@ -75,7 +75,7 @@ def total_test(
     ``reference`` to ``events``. With ``aggregate`` only the overall c is known.
 
     θ may pass Y in ``harmed`` units. A further one raises the p-value in a reference sample and
-    lowers it elsewhere, so the worst case puts them all there, as long as there is room.
+    lowers it elsewhere, so the worst case puts them all there, as long as there are zeros.
     """
     both = (n > 0) & (n < N)
     if aggregate:
@@ -145,9 +145,9 @@ class _Splits:
         self.scale = self.n * (self.N - self.n) / (self.N**2 * (self.N - 1))
 
         # The mean is least when the strata with the smallest reference share are filled first.
-        room, share = self.copies * (self.high - self.low), self.n / self.N
-        self.totals = np.cumsum(np.r_[self.copies @ self.low, room])
-        self.means = np.cumsum(np.r_[self.copies @ (self.low * share), room * share])
+        slack, share = self.copies * (self.high - self.low), self.n / self.N
+        self.totals = np.cumsum(np.r_[self.copies @ self.low, slack])
+        self.means = np.cumsum(np.r_[self.copies @ (self.low * share), slack * share])
 
         # The variance is concave in K_s: its first step is the largest, and its last the least.
         zeros = np.minimum(self.n - self.low, harmed)
@@ -175,9 +175,9 @@ class _Splits:
 
     def least_variance(self, K: int) -> float:
         """Each variance is concave in K_s, so it lies above its chord."""
-        at_low, room = self._variance(self.low), self.high - self.low
-        slope = (self._variance(self.high) - at_low) / np.maximum(room, 1)
-        return self.copies @ at_low + _cheapest(slope, self.copies * room, K - self.totals[0])
+        at_low, slack = self._variance(self.low), self.high - self.low
+        slope = (self._variance(self.high) - at_low) / np.maximum(slack, 1)
+        return self.copies @ at_low + _cheapest(slope, self.copies * slack, K - self.totals[0])
 
     def accept(self, K: int, c: int, alpha: float) -> bool:
         """False if any of four finite-sample inequalities rejects every split of K."""
