@@ -102,6 +102,20 @@ def test_outcomes_that_swamp_the_rest_warn_and_a_long_tail_does_not():
     assert bound.warnings_ == []
 
 
+@pytest.mark.parametrize(
+    ("n", "n_listed", "warns"),
+    [(64, 20, False), (66, 20, True), (200, 20, True), (200, 1000, False)],
+)
+def test_a_short_list_of_allocations_warns_past_the_beam_search(n, n_listed, warns):
+    rng = np.random.default_rng(1)
+    rows = np.array([rng.permutation(n) < n // 2 for _ in range(n_listed)])
+    X, design = rows[0], Design(n, allocations=rows)
+    bound = PermutationBound().fit(X, X, design=design)
+    assert any("allocations are few" in str(each) for each in bound.warnings_) == warns
+    if warns:  # The search does not find this θ, in which another allocation does as well as X.
+        assert p_value(X, X & rows[1], design=design) > 0.05
+
+
 def test_imputations_that_matter_and_are_too_many_to_try_warn():
     assert lost_controls(3000, 3, effect=2).warnings_ == []
     with pytest.warns(ApproximationWarning, match="too many to try each"):

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._typing import FloatArray
+from ...design.constraints import Allocations
 from .descent import descend
 from .enumeration import least_accepted
 from .estimate import estimate_from, point_estimate
@@ -33,9 +34,12 @@ _LEAST_GAIN = 0.002
 """A round that lowers the bound by a smaller share is the last of its stage."""
 _CLOSE = 50
 """A pattern that is rejected by fewer tolerances than this is worth improving."""
+_SMOOTH_LIST = 1000
+"""Fewer allocations leave the distribution lumpy, however many the clusters are."""
 _UNFINISHED = "it was still falling when the search stopped"
 _SWAMPED = "a few outcomes dwarf all the others, and the search is least sure on such data"
 _MANY_MISSING = "it turns on the missing outcomes' values, and they are too many to try each"
+_SHORT_LIST = "the allocations are few, and the units too many to search for a tie with each"
 
 
 @dataclass(frozen=True)
@@ -123,6 +127,10 @@ class WorstCaseSearch:
             yield from self._impute_again(self.space.imputer)
         if self._bound and is_swamped(self.test, self.worst, self.space.slacks[0]):
             self.doubt = _SWAMPED
+        sample = self.test.adjustment.sample
+        rule, many = sample.design.constraint, len(sample.assigned) > MOST_SITES
+        if many and isinstance(rule, Allocations) and len(rule.distinct()[0]) < _SMOOTH_LIST:
+            self.doubt = _SHORT_LIST
         if self._whole and (found := least_accepted(self.test, self.space, int(self._bound))):
             self._bound, self.worst, self.doubt = float(found[0]), found[1], None
             yield self._bound

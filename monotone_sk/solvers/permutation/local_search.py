@@ -1,7 +1,8 @@
 """In a small experiment, move the effect between units of either arm until θ is accepted.
 
 With few clusters the randomization distribution is lumpy, and the margin has many local minima that
-no pattern or gradient leads to. With more it is smooth, except around `outliers`.
+no pattern or gradient leads to. With more it is smoother, except around `outliers` or under a short
+list of allocations.
 """
 
 from __future__ import annotations
