@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -32,23 +33,30 @@ def treated_become(theta, response, counted=True):
 
 
 def of_the_permutation_audit():
-    """Its settings with no effect are the placebos. Of the others, every fifth is taken."""
-    n_effects = 0
+    """Every population there as a placebo, and every fifth of its settings with an effect."""
+    n_effects, placebos = 0, set()
     for case in permutation_settings.every_case():
-        sign = -1 if case.parameters.get("effect") == "decrease" else 1
-
-        def respond(X, case=case, sign=sign):
-            effect = case.effect(X) * case.data.get("subgroup", 1)
-            Y = case.theta + sign * effect
-            return (Y if case.lost is None else np.where(case.lost(X), np.nan, Y)), effect.sum()
-
-        acts = np.any(case.effect(case.draw(np.random.default_rng(0))))
+        name, rng = f"{case.family}: {case.name}", np.random.default_rng(0)
+        acts = np.any(case.effect(case.draw(rng)))
+        population, has_variants, _ = name.partition("; effect: ")
+        setting = partial(Setting, draw=case.draw, data=case.data, parameters=case.parameters)
+        if not acts or (has_variants and population not in placebos):
+            placebos.add(population)
+            yield setting("no effect", population if acts else name, respond=_responder(case, 0))
         n_effects += acts
-        if acts and n_effects % 5:
-            continue
-        family = "an effect that harms nobody" if acts else "no effect"
-        name = f"{case.family}: {case.name}"
-        yield Setting(family, name, case.draw, respond, case.data, case.parameters)
+        if acts and n_effects % 5 == 0:
+            yield setting("an effect that harms nobody", name, respond=_responder(case, 1))
+
+
+def _responder(case, size):
+    sign = -1 if case.parameters.get("effect") == "decrease" else 1
+
+    def respond(X):
+        effect = size * case.effect(X) * case.data.get("subgroup", 1)
+        Y = case.theta + sign * effect
+        return (Y if case.lost is None else np.where(case.lost(X), np.nan, Y)), effect.sum()
+
+    return respond
 
 
 def ordinary_designs(n=600):

@@ -14,6 +14,7 @@ from ..inputs.experiment import Experiment
 from ..memory import DEFAULT_MAX_MEMORY_GB
 from ..parameters import RandomState, check_number, read_seed
 from ..solvers.permutation import PermutationProblem, Solution, solve
+from ..solvers.permutation.local_search import MOST_SITES
 from ._base.estimator import BaseBound, requirements_of
 from ._base.finding import Finding, adjustment_notes
 from ._base.requirements import Requirements
@@ -220,6 +221,8 @@ def _reference(solution: Solution, n_resamples: int) -> str:
 
 def _exact_part(solution: Solution, problem: PermutationProblem) -> str:
     size = "is exact if the search found the least favourable counterfactual, which is not proved"
+    if problem.design.n_clusters > MOST_SITES:
+        size += f" (past {MOST_SITES} units of randomization, it leaves out its costliest steps)"
     if solution.method == "normal":
         return (
             "a normal tail was used, so the p-value is approximate too; apart from that, the "

@@ -231,7 +231,7 @@ def test_the_summary_says_when_clip_had_no_part():
 
 def test_missing_amounts_need_no_cap_as_the_refusal_advises():
     amounts = np.where(UNIT == 0, np.nan, AMOUNTS)
-    with pytest.raises(ValueError, match=r"AutoBound\(clip=, exact=True\)"):
+    with pytest.raises(ValueError, match=r"clip= on AutoBound, with exact=True"):
         AutoBound(missing="worst", clip=4).fit(X, amounts)
     assert AutoBound(missing="worst", clip=4, exact=True).fit(X, amounts).lower_bound_ > 0
 

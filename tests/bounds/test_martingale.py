@@ -115,7 +115,7 @@ def test_the_average_effect():
         ({}, None, "clip"),
         ({"clip": 0}, None, "above 0"),
         ({"clip": np.inf}, None, "finite"),
-        ({"clip": 4, "max_harmed": 1}, None, "any amount above the clip"),
+        ({"clip": 4, "max_harmed": 1}, None, "a clip does not limit what each lost"),
         ({"max_harmed": 1}, {"max_outcome": 9}, "needs 0/1 outcomes"),
         ({"clip": 4, "max_harmed": -1}, None, "at least 0"),
         ({"clip": 4, "n_orders": "many"}, None, '"auto"'),

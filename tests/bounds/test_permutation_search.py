@@ -141,3 +141,10 @@ def test_rare_events_are_not_taken_for_outliers(effect):
     bound = PermutationBound(effect=effect, n_resamples=1999).fit(X, Y, covariates=z)
     assert bound.lower_bound_ > 0
     assert bound.warnings_ == []
+
+
+@pytest.mark.parametrize("n_units", [64, 65])
+def test_the_summary_says_when_size_shortened_the_search(n_units):
+    unit = np.arange(n_units)
+    summary = PermutationBound(n_resamples=19).fit(unit % 2, unit).summary()
+    assert ("leaves out its costliest steps" in summary.guarantee_detail) == (n_units > 64)
