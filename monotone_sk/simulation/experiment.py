@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import Array, IntArray
 from ..design import Design, design_of, roster_of
-from ..network import Network
+from ..network import Network, as_network
 from ..tables.ids import is_range
 
 
@@ -114,7 +114,9 @@ class SimulatedExperiment:
     def fit_params(self) -> dict[str, Any]:
         """The other arguments of any bound's ``fit(X, Y, **fit_params)``."""
         cap = 1 if self.outcome == "binary" else self.max_outcome
-        ids, design = _own(getattr(self.graph, "labels", None)), self.design
+        # A graph that was put in afterwards may list the units 0 to N - 1 in another order.
+        ids = _own(as_network(self.graph, None).labels) if isinstance(self.graph, Network) else None
+        design = self.design
         if design is not None:
             # The rows, the graph and the design are in one order. One set of labels tells fit so.
             ids = _own(design.units) if self.graph is None else ids

@@ -59,7 +59,7 @@ def record(checkout, pytestconfig, tmp_path_factory):
     digest, failed = _digest(), set()
 
     def run(release, part):
-        name = f"{release}-{part}"
+        name = f"{release}-{Path(part).stem}"
         assert name not in failed, f"{name} could not be recorded: see the first failure"
         result = folder / f"{name}-{digest}"
         with FileLock(folder / f"{name}.lock"):

@@ -58,7 +58,7 @@ def numbers_of(estimator):
             found[name] = numbers_of(value)
         elif name == "estimators_":
             found[name] = list(map(numbers_of, value))
-        elif name == "worst_case_":
+        elif name == "worst_case_" and type(estimator).__name__ == "PermutationBound":
             found[name] = value.shape  # Several θ can be equally unfavourable.
         elif name == "cv_results_":
             found[name] = value["mean_test_score"]

@@ -4,6 +4,7 @@ import json
 import pickle
 import sys
 import warnings
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -33,10 +34,14 @@ def manual(cases, data):
     return f"{json.dumps(recorded, indent=1)}\n".encode()
 
 
+def one_page(page, cases, data):
+    return json.dumps(facts.run_page(Path(page), data)).encode()
+
+
 def main(module, part, data, result):
     assert Path(monotone_sk.__file__).resolve().is_relative_to(Path.cwd().resolve())
     warnings.simplefilter("ignore", monotone_sk.BoundWarning)
-    record = {"results": results, "manual": manual}[part]
+    record = {"results": results, "manual": manual}.get(part, partial(one_page, part))
     Path(result).write_bytes(record(import_module(f".{module}", __package__), Path(data)))
 
 

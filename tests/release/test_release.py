@@ -1,5 +1,6 @@
 """What a release stored or printed, today's code opens and prints with the same numbers."""
 
+import json
 import pickle
 from collections import Counter
 from copy import deepcopy
@@ -18,6 +19,8 @@ OTHER_TESTS = {"auto, harm"}
 """With max_harmed, AutoBound chooses other tests. What it stored, and its old tests, still hold."""
 CORRECTED = {"permutation, decoy"}
 """The search finds a less favourable θ, so the bound may fall. The p-value needs no search."""
+SET_BY_ROUNDING = {"large graph, sampled pilot"}
+"""Where the solver stops follows the last bit of its sums. Releases 0.2 and 0.3 can differ."""
 GAIN_A_P_VALUE = ("AutoBound", "BoundSearch(AutoBound)")
 """Where their summaries had None, they may now have a number."""
 CORRECTED_TABLE = "docs/guide/reporting.md"
@@ -62,6 +65,10 @@ def assert_fit_keeps(now, then, name):
     if name in CORRECTED:
         assert now["fitted"]["lower_bound_"] <= then["fitted"]["lower_bound_"]
         then = {"fitted": {key: then["fitted"][key] for key in ("p_value_", "estimate_")}}
+    elif name in SET_BY_ROUNDING:
+        expected = pytest.approx(then["fitted"]["lower_bound_"], rel=1e-5)
+        assert now["fitted"]["lower_bound_"] == expected
+        then = {"warned": then["warned"]}
     elif name in OTHER_TESTS:
         then = {"summary": {key: then["summary"][key] for key in ("parameters", "observed_total")}}
     assert_keeps(now, then)
@@ -114,7 +121,7 @@ def test_the_pickles_hold_warnings_and_bounds_above_zero(recorded, release):
 
 
 @pytest.mark.parametrize(("release", "page"), each("PAGES"))
-def test_the_manual_runs_unchanged(checkout, printed, release, page):
+def test_the_manual_runs_unchanged(checkout, printed, record, release, page):
     for library in _MANUAL_NEEDS.get(page, ()):
         pytest.importorskip(library)
     now, then = facts.run_page(checkout(release) / page, DATA.resolve()), printed(release)[page]
@@ -122,7 +129,14 @@ def test_the_manual_runs_unchanged(checkout, printed, release, page):
         then = then[: len(now)]
     if not then:
         pytest.skip("Every example on this page reads the real data.")
-    then = deepcopy(then)
+    try:
+        assert_page_keeps(now, deepcopy(then), page)
+    except AssertionError:
+        # Another processor or library can round a bound the other way, in the release too.
+        assert_page_keeps(now, json.loads(record(release, page)), page)
+
+
+def assert_page_keeps(now, then, page):
     if page == REWORDED_ERROR:
         assert then[2]["printed"].pop() == "0"
     if page == CORRECTED_TABLE and len(then) > 1:

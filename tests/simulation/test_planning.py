@@ -1,8 +1,10 @@
 """The generators with a `Design`, and with the user's own earlier outcomes."""
 
 import pickle
+from dataclasses import replace
 from functools import partial
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -185,3 +187,12 @@ def test_a_designs_shuffled_ids_are_matched_to_the_edges_without_doubt():
     trial = make_network_experiment(Network.from_edges(edges), design=design, **settings)
     assert sorted(ids[trial.Y == 1]) == [6, 7, 8]
     assert trial.graph.cautions == ()
+
+
+def test_a_graph_put_in_afterwards_is_matched_by_its_labels():
+    path = np.column_stack([np.arange(299), np.arange(1, 300)])
+    trial = make_network_experiment(Network.from_edges(path), n_treated=30, random_state=0)
+    shuffled = nx.Graph(np.random.default_rng(0).permutation(path).tolist())
+    other = replace(trial, graph=Network.from_networkx(shuffled))
+    bounds = [MartingaleBound().fit(t.X, t.Y, **t.fit_params).lower_bound_ for t in (trial, other)]
+    assert bounds[0] == bounds[1] > 0
