@@ -115,8 +115,8 @@ class SimulatedExperiment:
         """The other arguments of any bound's ``fit(X, Y, **fit_params)``."""
         cap = 1 if self.outcome == "binary" else self.max_outcome
         # A graph that was put in afterwards may list the units 0 to N - 1 in another order.
-        ids = _own(as_network(self.graph, None).labels) if isinstance(self.graph, Network) else None
-        design = self.design
+        labels = as_network(self.graph, None).labels if isinstance(self.graph, Network) else None
+        ids, design = _own(labels), self.design
         if design is not None:
             # The rows, the graph and the design are in one order. One set of labels tells fit so.
             ids = _own(design.units) if self.graph is None else ids
