@@ -147,6 +147,7 @@ class LikelihoodBound(BaseBound):
         p_value, estimate = test.p_value(threshold=int(binary)), estimate_on(experiment, direction)
         notes = adjustment_notes(experiment) + [_POOLED] * clusters.pools_strata
         adjusted = "regression-adjusted " * bool(clusters.controls.columns.size)
+        # The effect on a count is whole, so even rounding up would be valid, and 1e-9 is safe.
         return Finding(
             math.floor(lower_bound + 1e-9) if binary else lower_bound,
             "approximate",

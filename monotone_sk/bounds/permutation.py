@@ -112,6 +112,8 @@ class PermutationBound(BaseBound):
     The true number is 600.
     """
 
+    _also_reports = "p_value", "estimate"
+
     def __init__(
         self,
         *,
@@ -165,7 +167,7 @@ class PermutationBound(BaseBound):
         adjusts = experiment.covariates is not None or experiment.design.balance is not None
         facts = {
             "p_value": solution.p_value,
-            "estimate": None if np.isnan(solution.estimate) else solution.estimate,
+            "estimate": solution.estimate,
             "guarantee_detail": _exact_part(solution, problem),
         }
         return Finding(
@@ -173,11 +175,7 @@ class PermutationBound(BaseBound):
             "approximate",
             f"the {'regression-adjusted ' * adjusts}randomization test, "
             f"{_reference(solution, n_resamples)}, at the least favourable counterfactual found",
-            {
-                "p_value_": solution.p_value,
-                "estimate_": solution.estimate,
-                "worst_case_": direction.sign * solution.theta + 0.0,
-            },
+            {"worst_case_": direction.sign * solution.theta + 0.0},
             list(_warnings(solution, alpha)),
             adjustment_notes(experiment) + [_WHOLE] * (problem.whole and not experiment.is_binary),
             experiment.is_binary,
